@@ -1,0 +1,1 @@
+"""One GraphQL graph over a shop's Mollie and Vatly orders."""
