@@ -1,0 +1,1 @@
+"""Money, orders, refunds, requests and errors: plain values and pure rules, with no I/O."""
