@@ -1,0 +1,137 @@
+"""How each kind of setting is read. No message here repeats a value, since any may be a secret."""
+
+import hashlib
+import ipaddress
+import re
+from typing import Annotated, Any
+from urllib.parse import SplitResult, urlsplit
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, SecretStr
+
+SHORTEST_TOKEN = 24
+
+_VISIBLE_ASCII = re.compile(r"[!-~]+")
+_TOKEN_NAME = re.compile(r"[\w.@ -]{1,64}")
+_HOST = re.compile(r"[a-z0-9_.:-]+")
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+class StaticToken(BaseModel, frozen=True):
+    name: str
+    secret: SecretStr
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+def _items(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in re.split(r"[,\r\n]", value) if item.strip()]
+    return value
+
+
+def _credential(secret: SecretStr) -> SecretStr:
+    text = secret.get_secret_value().strip()
+    if not _VISIBLE_ASCII.fullmatch(text):
+        raise ValueError("holds a space or a character outside ASCII; copy it again")
+    return SecretStr(text)
+
+
+def _long_enough(secret: SecretStr) -> SecretStr:
+    if len(secret.get_secret_value()) < SHORTEST_TOKEN:
+        raise ValueError(
+            f"needs tokens of {SHORTEST_TOKEN} characters or more; `openssl rand -hex 24` makes one"
+        )
+    return secret
+
+
+def _static_token(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    name, _, text = value.rpartition(":")
+    secret = _long_enough(_credential(SecretStr(text)))
+    # The audit trail needs a name that outlives a reordering of the list.
+    fingerprint = hashlib.sha256(secret.get_secret_value().encode()).hexdigest()[:8]
+    name = name.strip() or f"token-{fingerprint}"
+    if not _TOKEN_NAME.fullmatch(name):
+        raise ValueError("takes `token` or `name:token`, with a name of up to 64 plain characters")
+    return StaticToken(name=name, secret=secret)
+
+
+def _split_url(text: str, example: str) -> SplitResult:
+    try:
+        parts = urlsplit(text)
+        usable = parts.scheme in _DEFAULT_PORTS and parts.port != 0
+    except ValueError:
+        usable = False
+    if not (usable and _VISIBLE_ASCII.fullmatch(text) and _HOST.fullmatch(parts.hostname or "")):
+        raise ValueError(f"must be a URL such as {example}")
+    if parts.username is not None:
+        raise ValueError("must not hold a user name or password")
+    return parts
+
+
+def _base_url(text: str) -> str:
+    _split_url(text, "https://api.example.com/v2")
+    if "?" in text or "#" in text:
+        raise ValueError("must not have a query or a fragment")
+    return text.rstrip("/")
+
+
+def _jwks_url(text: str) -> str:
+    _split_url(text, "https://login.example.com/.well-known/jwks.json")
+    return text
+
+
+def _origin(text: str) -> str:
+    """The origin as a browser sends it: lower case, with no default port and no slash."""
+    if "*" in text:
+        raise ValueError("takes no wildcard; list each origin")
+    parts = _split_url(text, "https://admin.example.com")
+    if parts.path.strip("/") or parts.query or parts.fragment:
+        raise ValueError("takes origins such as https://admin.example.com, with no path")
+    host = parts.netloc.lower().removesuffix(f":{_DEFAULT_PORTS[parts.scheme]}")
+    return f"{parts.scheme}://{host}"
+
+
+def _database_url(secret: SecretStr) -> SecretStr:
+    text = secret.get_secret_value().strip()
+    if not re.match(r"sqlite(\+aiosqlite)?:///.|postgres(ql)?(\+asyncpg)?://", text):
+        raise ValueError("must be sqlite:///path/to/file or postgresql://user:password@host/name")
+    return SecretStr(text)
+
+
+def lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _seconds(value: Any) -> Any:
+    if isinstance(value, str) and not re.fullmatch(r"\s*-?\d*\.?\d+\s*", value):
+        raise ValueError("must be a number of seconds, such as 10 or 2.5")
+    return value
+
+
+def _count(value: Any) -> Any:
+    # Left to pydantic, "6.000" would be read as 6.
+    if isinstance(value, str) and not re.fullmatch(r"\s*\d+\s*", value):
+        raise ValueError("must be a whole number in digits only, such as 6000")
+    return value
+
+
+comma_separated = BeforeValidator(_items)
+
+Credential = Annotated[SecretStr, AfterValidator(_credential)]
+Token = Annotated[Credential, AfterValidator(_long_enough)]
+Tokens = Annotated[
+    tuple[Annotated[StaticToken, BeforeValidator(_static_token)], ...], comma_separated
+]
+BaseUrl = Annotated[str, AfterValidator(_base_url)]
+JwksUrl = Annotated[str, AfterValidator(_jwks_url)]
+Origins = Annotated[tuple[Annotated[str, AfterValidator(_origin)], ...], comma_separated]
+DatabaseUrl = Annotated[SecretStr, AfterValidator(_database_url)]
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+Count = Annotated[int, BeforeValidator(_count)]
