@@ -1,0 +1,60 @@
+# Needs only Python 3.11 or later; each target sets up what it uses in .venv.
+
+PORT ?= 8000
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$name && break; done)
+
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PINS := pyproject.toml constraints.txt gateway/web/graphiql/pins.json
+RUNTIME := .venv/.runtime
+DEV := .venv/.dev
+NODE_PROJECTS = $(dir $(wildcard docs/examples/dashboard/package.json) $(shell find tests \
+	\( -name node_modules -o -path tests/benchmarks \) -prune -o -name package.json -print))
+
+.DELETE_ON_ERROR:
+.PHONY: help demo test check lint schema schema-current node-modules
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
+
+demo: $(RUNTIME) ## Serve GraphiQL over the sandbox, with no keys (PORT=8000)
+	@$(BIN)/gateway demo --port $(PORT)
+
+test: $(DEV) ## Run the tests (ARGS= goes to pytest)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile -ra $(ARGS)
+
+check: lint schema-current test ## Run every check
+
+lint: $(DEV) ## Check format, lint, types and imports
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+schema: $(RUNTIME) ## Rewrite schema.graphql from the code
+	$(BIN)/gateway schema > .venv/schema.graphql
+	mv .venv/schema.graphql schema.graphql
+
+schema-current: $(RUNTIME) ## Check that schema.graphql matches the code
+	$(BIN)/gateway schema | diff -u schema.graphql - || { echo 'Run `make schema`.'; exit 1; }
+
+node-modules: ## Install the npm packages that some tests need
+	@set -e; for folder in $(NODE_PROJECTS); do \
+		echo "npm ci in $$folder"; (cd $$folder; npm ci --no-audit --no-fund); done
+
+$(BIN)/pip:
+	$(or $(PYTHON),$(error Python 3.11 or later was not found; name it with PYTHON=)) -m venv .venv
+
+# The build backend is installed first, because pip's isolated builds ignore constraints.
+$(RUNTIME): $(PINS) | $(BIN)/pip
+	@echo 'Installing the gateway into .venv'
+	@$(INSTALL) hatchling editables
+	@$(INSTALL) --no-build-isolation --editable .
+	@touch $@
+
+$(DEV): $(RUNTIME)
+	@echo 'Installing the development tools into .venv'
+	@$(INSTALL) --no-build-isolation --editable '.[dev]'
+	@touch $@
