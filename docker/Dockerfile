@@ -8,11 +8,11 @@ COPY --from=node /usr/local /opt/node
 ENV PATH=/opt/node/bin:$PATH
 WORKDIR /src
 COPY constraints.txt ./
-RUN python -m venv /opt/build && /opt/build/bin/pip install -c constraints.txt hatchling
+RUN python3 -m venv /opt/build && /opt/build/bin/pip install -c constraints.txt hatchling
 COPY . ./
 # Without its own copy of GraphiQL the image would quietly depend on a CDN.
 RUN /opt/build/bin/hatchling build --target wheel && test -d gateway/web/graphiql/vendor
-RUN python -m venv --without-pip /opt/gateway \
+RUN python3 -m venv --without-pip /opt/gateway \
     && /opt/build/bin/pip --python /opt/gateway/bin/python install -c constraints.txt \
        "$(echo dist/*.whl)[otel]"
 
@@ -20,7 +20,8 @@ FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --home-dir /data --create-home gateway
 COPY --from=build /opt/gateway /opt/gateway
 ENV PATH=/opt/gateway/bin:$PATH
-ENV GATEWAY_DATABASE_URL=sqlite:////data/gateway.db
+# The default SQLite database goes here.
+ENV XDG_DATA_HOME=/data
 USER 10001
 WORKDIR /data
 VOLUME /data

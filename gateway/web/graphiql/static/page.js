@@ -11,19 +11,18 @@ window.__webpack_nonce__ = examples.nonce;
 
 /** Local storage less the headers, which GraphiQL's history would keep whatever it is told. */
 function storageWithoutHeaders() {
-  let storage;
-  try {
-    storage = GraphiQL.createLocalStorage({ namespace: "order-gateway" });
-  } catch {
-    return null; // the browser blocks storage for this site
-  }
+  const storage = GraphiQL.createLocalStorage({ namespace: "order-gateway" });
   const dropHeaders = (key, value) => (key === "headers" ? null : value);
   const setItem = (key, value) => {
     if (key === "graphiql:headers") return;
     const hasHeaders = /^graphiql:(tabState|queries|favorites)$/.test(key);
     storage.setItem(key, hasHeaders ? JSON.stringify(JSON.parse(value), dropHeaders) : value);
   };
-  return { ...storage, setItem };
+  try {
+    return { ...storage, setItem };
+  } catch {
+    return null; // the browser blocks storage for this site
+  }
 }
 
 async function post(operation, headers, onStatus) {
@@ -65,8 +64,13 @@ function describeSocketError(cause) {
 }
 
 function createFetcher(onStatus) {
+  const { getIntrospectionQuery, getOperationAST } = GraphiQL.GraphQL;
   return (operation, { headers = {}, documentAST } = {}) => {
-    const { getOperationAST } = GraphiQL.GraphQL;
+    if (operation.query === getIntrospectionQuery()) {
+      // GraphiQL's own query leaves out @oneOf, which its editor can check.
+      const query = getIntrospectionQuery({ inputValueDeprecation: true, oneOf: true });
+      return post({ query }, headers, onStatus);
+    }
     const kind = documentAST && getOperationAST(documentAST, operation.operationName)?.operation;
     return kind === "subscription"
       ? subscribe(operation, headers)
@@ -116,7 +120,6 @@ function App() {
         storage,
         defaultTabs,
         defaultQuery: "",
-        inputValueDeprecation: true,
         shouldPersistHeaders: false,
         showPersistHeadersSettings: false,
       },
