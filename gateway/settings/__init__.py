@@ -1,4 +1,4 @@
-"""What an operator can set. `Settings(...)` takes only its keywords; `load_settings` looks around."""
+"""What an operator can set. `Settings(...)` takes keywords only; `load_settings` finds them."""
 
 from gateway.settings.loading import SettingsError, load_settings
 from gateway.settings.model import Settings

@@ -11,6 +11,7 @@ from typing import Any
 from dotenv.parser import parse_stream
 from pydantic import ValidationError
 
+from gateway.domain.errors import ErrorCode, GatewayError
 from gateway.settings.model import Settings, variable_name
 
 SECRETS = (
@@ -30,13 +31,19 @@ _LARGEST_FILE = 1024 * 1024
 _QUOTES = ('""', "''", "\u201c\u201d", "\u2018\u2019")
 
 
-class SettingsError(Exception):
+class SettingsError(GatewayError):
     """One line that says what to mend, and holds no secret."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(ErrorCode.INVALID_INPUT, message)
 
 
 def load_settings() -> Settings:
     """The environment wins over `.env`. An empty value counts as not set."""
-    values: dict[str, Any] = _values(_env_file()) | _values(os.environ)
+    return validated(**(_values(_env_file()) | _values(os.environ)))
+
+
+def validated(**values: Any) -> Settings:
     try:
         return Settings(**values)
     except ValidationError as error:
@@ -46,11 +53,11 @@ def load_settings() -> Settings:
 
 def misspelt_names() -> list[str]:
     """Warnings about names that are nearly a setting's, since these are otherwise ignored."""
-    warnings = []
-    for name in sorted({*_env_file(), *os.environ} - {*_NAMES}):
-        if close := difflib.get_close_matches(name.upper(), _NAMES, n=1, cutoff=0.9):
-            warnings.append(f"{name} is not a setting. Did you mean {close[0]}?")
-    return warnings
+    return [
+        f"{name} is not a setting. Did you mean {close}?"
+        for name in sorted({*_env_file(), *os.environ} - {*_NAMES})
+        for close in difflib.get_close_matches(name.upper(), _NAMES, n=1, cutoff=0.9)
+    ]
 
 
 def _values(source: Mapping[str, str]) -> dict[str, str]:

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 
 import msgspec
 import structlog
+from structlog.contextvars import get_contextvars
 from structlog.typing import EventDict
 
 from gateway.telemetry.redaction import Redactor
@@ -42,6 +43,7 @@ class _Renderer:
             # The busiest line by far, and made only of values that were checked already.
             return msgspec.json.encode({**line, **event})
         error = _error(event.pop("exc_info", None))
+        event = get_contextvars() | dict(event)
         fields = {name: self._redactor.value(value) for name, value in event.items()}
         if error is not None:
             fields["exception"] = self._redactor.exception(error)

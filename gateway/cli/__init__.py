@@ -1,0 +1,88 @@
+"""The `gateway` command."""
+
+# ruff: noqa: PLC0415 (each command imports only what it runs, so that all of them start quickly)
+
+import sys
+from typing import Annotated
+
+import typer
+
+from gateway.domain.errors import GatewayError
+
+Host = Annotated[str, typer.Option(help="Address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on; 0 takes a free one.")]
+
+app = typer.Typer(
+    help="One GraphQL graph over a shop's Mollie and Vatly orders.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    *, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    if version:
+        from importlib import metadata
+
+        typer.echo(f"gateway {metadata.version('order-gateway')}")
+        raise typer.Exit
+
+
+@app.command()
+def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the gateway on made-up orders, with no keys and no sign-in."""
+    from gateway.cli.demo import run_demo
+
+    run_demo(host, port)
+
+
+@app.command()
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    workers: Annotated[int, typer.Option(min=1, max=64, help="Processes; one per core.")] = 1,
+) -> None:
+    """Run the gateway, with settings from the environment or .env."""
+    from gateway.cli.serve import run_serve
+
+    run_serve(host, port, workers)
+
+
+@app.command()
+def sandbox(
+    host: Host = "127.0.0.1",
+    port: Port = 8001,
+    orders: Annotated[int, typer.Option(min=0, max=1_000_000, help="Orders to make up.")] = 300,
+    latency: Annotated[float, typer.Option(min=0, max=60, help="Seconds added to each call.")] = 0,
+) -> None:
+    """Run stand-ins for the Mollie and Vatly APIs."""
+    from gateway.cli.sandbox import run_sandbox
+
+    run_sandbox(host, port, orders, latency)
+
+
+@app.command()
+def check() -> None:
+    """Try the settings, the keys and the database, and say what to mend."""
+    from gateway.cli.check import run_check
+
+    raise typer.Exit(0 if run_check() else 1)
+
+
+@app.command()
+def schema() -> None:
+    """Print the GraphQL schema."""
+    from gateway.graph.schema import sdl
+
+    typer.echo(sdl().rstrip("\n").encode())
+
+
+def main() -> None:
+    try:
+        app(prog_name="gateway")
+    except GatewayError as error:
+        sys.exit(f"gateway: {' '.join(str(error).split())}")

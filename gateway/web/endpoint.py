@@ -1,0 +1,152 @@
+"""`/graphql`, by the GraphQL over HTTP specification. Plain ASGI, as every request passes here."""
+
+from dataclasses import dataclass, field
+
+import structlog
+from starlette.types import Receive, Scope, Send
+
+from gateway.domain.access import Caller
+from gateway.domain.errors import ErrorCode
+from gateway.graph.operations import RequestError, execute, prepare
+from gateway.telemetry import logs, tracing
+from gateway.telemetry.requests import RequestRecord, new_request_id
+from gateway.web import graphiql, media_types, parameters
+from gateway.web.admission import InFlight, RateLimit
+from gateway.web.origins import Origins, preflight_headers
+from gateway.web.refusal import Headers, HttpError
+from gateway.web.sign_in import SignIn
+
+_METHODS = "GET, POST, OPTIONS"
+_ALWAYS: Headers = [
+    (b"cache-control", b"no-store"),
+    (b"vary", b"accept, origin"),
+    (b"x-content-type-options", b"nosniff"),
+]
+
+log = structlog.get_logger()
+
+
+@dataclass(slots=True)
+class _Exchange:
+    scope: Scope
+    receive: Receive
+    headers: dict[bytes, bytes]
+    media_type: bytes
+    record: RequestRecord
+    extra_headers: Headers
+
+
+@dataclass(eq=False)
+class GraphQLEndpoint:
+    sign_in: SignIn
+    origins: Origins
+    rate_limit: RateLimit
+    in_flight: InFlight = field(default_factory=InFlight)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = dict(scope["headers"])
+        if scope["method"] != "POST" and _is_page_visit(scope["method"], headers):
+            await graphiql.page_response()(scope, receive, send)
+            return
+
+        origin = headers.get(b"origin")
+        record = RequestRecord(new_request_id(headers.get(b"x-request-id")))
+        exchange = _Exchange(
+            scope,
+            receive,
+            headers,
+            media_types.response_type(headers.get(b"accept", b"")),
+            record,
+            self.origins.response_headers(origin) if origin else [],
+        )
+        previous_id = logs.request_id.set(record.id)
+        try:
+            if tracing.tracer is None:
+                body = await self._answer(exchange)
+            else:
+                parent = headers.get(b"traceparent", b"").decode("latin-1")
+                with tracing.span(tracing.tracer, "graphql", "SERVER", parent) as attributes:
+                    body = await self._answer(exchange)
+                    attributes.update(record.span_attributes())
+            record.report()
+        finally:
+            logs.request_id.reset(previous_id)
+        await _respond(send, exchange, body)
+
+    async def _answer(self, exchange: _Exchange) -> bytes:
+        record = exchange.record
+        try:
+            return await self._admit(exchange)
+        except RequestError as error:
+            record.status, record.error_codes = _not_run(exchange), (error.code,)
+            return error.body
+        except HttpError as error:
+            refusal = error
+        except Exception:
+            log.exception("unexpected error")
+            message = f"Something went wrong in the gateway. The request id is {record.id}."
+            refusal = HttpError(500, ErrorCode.INTERNAL, message)
+        record.status, record.error_codes = refusal.status, (refusal.code,)
+        exchange.extra_headers += [(k.encode(), v.encode()) for k, v in refusal.headers.items()]
+        return refusal.body(record.id)
+
+    async def _admit(self, exchange: _Exchange) -> bytes:
+        """The cheapest checks come first, and no body is read for a stranger."""
+        headers, method = exchange.headers, exchange.scope["method"]
+        if self.origins.demo or method == "OPTIONS":
+            self.origins.check(headers.get(b"origin"), headers.get(b"host", b""))
+        if method == "OPTIONS":
+            requested = headers.get(b"access-control-request-headers", b"")
+            exchange.extra_headers += [(b"allow", _METHODS.encode()), *preflight_headers(requested)]
+            exchange.record.status = 204
+            return b""
+        if method not in {"GET", "POST"}:
+            raise HttpError(405, ErrorCode.INVALID_INPUT, "Use POST or GET.", {"allow": _METHODS})
+
+        caller = await self.sign_in.caller(headers.get(b"authorization"))
+        exchange.record.caller = caller.name
+        self.rate_limit.spend(caller.name)
+        with self.in_flight:
+            return await _run(exchange, caller)
+
+
+async def _run(exchange: _Exchange, caller: Caller) -> bytes:
+    scope, record = exchange.scope, exchange.record
+    if by_get := scope["method"] == "GET":
+        request = parameters.from_url(scope["query_string"])
+    else:
+        request = await parameters.from_body(exchange.headers, exchange.receive)
+
+    operation = prepare(request.query, request.operation_name)
+    record.kind, record.operation = operation.kind, operation.name
+    if operation.kind == "mutation" and by_get:
+        raise HttpError(405, ErrorCode.INVALID_INPUT, "Send mutations by POST.", {"allow": "POST"})
+    if operation.kind == "subscription":
+        raise HttpError(400, ErrorCode.NOT_SUPPORTED, "Subscriptions are not served over HTTP.")
+
+    services = scope["app"].state.services
+    answer = await execute(
+        operation, request.variables, services=services, caller=caller, request_id=record.id
+    )
+    record.status = 200 if answer.executed else _not_run(exchange)
+    record.error_codes, record.provider_calls = answer.error_codes, answer.provider_calls
+    return answer.body
+
+
+def _not_run(exchange: _Exchange) -> int:
+    """Clients of plain JSON read a body only after 200, so their request errors come with it."""
+    return 200 if exchange.media_type == media_types.JSON else 400
+
+
+def _is_page_visit(method: str, headers: dict[bytes, bytes]) -> bool:
+    wants_html = b"text/html" in headers.get(b"accept", b"")
+    return method in {"GET", "HEAD"} and wants_html and b"authorization" not in headers
+
+
+async def _respond(send: Send, exchange: _Exchange, body: bytes) -> None:
+    record = exchange.record
+    headers = [(b"x-request-id", record.id.encode()), *_ALWAYS, *exchange.extra_headers]
+    if body:
+        headers += ((b"content-type", exchange.media_type), (b"content-length", b"%d" % len(body)))
+    await send({"type": "http.response.start", "status": record.status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})

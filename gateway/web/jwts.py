@@ -1,0 +1,94 @@
+"""Turns an identity provider's JWT into a caller."""
+
+import time
+from typing import Any, NamedTuple
+
+import jwt
+
+from gateway.domain.access import Caller, Scope
+from gateway.settings import Settings
+from gateway.web.refusal import bad_token
+from gateway.web.signing_keys import SigningKey, SigningKeys
+
+_CLOCK_SKEW_SECONDS = 60
+_MOST_REMEMBERED = 4096
+_LONGEST_TOKEN = 16 * 1024
+_LONGEST_NAME = 255
+_REASONS: dict[type[Exception], str] = {
+    jwt.ExpiredSignatureError: "The token has expired.",
+    jwt.ImmatureSignatureError: "The token is not valid yet.",
+    jwt.InvalidAudienceError: "The token is for another audience.",
+    jwt.InvalidIssuerError: "The token is from another issuer.",
+}
+NOT_VALID = "The token is not valid."
+
+
+class _Verified(NamedTuple):
+    caller: Caller
+    key: SigningKey
+
+
+class JwtVerifier:
+    def __init__(self, settings: Settings, keys: SigningKeys) -> None:
+        self._settings = settings
+        self.keys = keys
+        # Checking a signature costs more than the rest of a small request.
+        self._verified: dict[bytes, _Verified] = {}
+
+    async def caller(self, token: bytes, digest: bytes) -> Caller:
+        verified = self._verified.get(digest)
+        # Each fetch makes new key objects, so a withdrawn key takes its tokens with it.
+        if verified is None or await self.keys.find(verified.key.id) is not verified.key:
+            verified = await self._verify(token)
+            if len(self._verified) >= _MOST_REMEMBERED:
+                del self._verified[next(iter(self._verified))]
+            self._verified[digest] = verified
+        if time.time() >= (verified.caller.expires_at or 0):
+            raise bad_token(_REASONS[jwt.ExpiredSignatureError])
+        return verified.caller
+
+    async def _verify(self, token: bytes) -> _Verified:
+        if len(token) > _LONGEST_TOKEN:
+            raise bad_token(f"The token is longer than the limit of {_LONGEST_TOKEN:,} bytes.")
+        try:
+            header = jwt.get_unverified_header(token)
+            algorithm = header.get("alg")
+            if algorithm not in self._settings.jwt_algorithms:
+                raise bad_token("The token's algorithm is not in GATEWAY_JWT_ALGORITHMS.")
+            key = await self.keys.find(header.get("kid"))
+            if key is None or key.algorithm not in {None, algorithm}:
+                raise bad_token("The token is not signed with a key of the identity provider.")
+            claims = jwt.decode(
+                token,
+                key.public_key,
+                algorithms=self._settings.jwt_algorithms,
+                issuer=self._settings.jwt_issuer,
+                audience=self._settings.jwt_audience,
+                leeway=_CLOCK_SKEW_SECONDS,
+                options={"require": ["exp", "iss", "aud"]},
+            )
+            return _Verified(Caller(_name(claims), _scopes(claims), float(claims["exp"])), key)
+        except jwt.MissingRequiredClaimError as error:
+            raise bad_token(f"The token has no `{error.claim}` claim.") from None
+        # PyJWT lets the built-in errors out for a key of the wrong kind, or for odd JSON.
+        except (jwt.PyJWTError, TypeError, ValueError, OverflowError, RecursionError) as error:
+            raise bad_token(_REASONS.get(type(error), NOT_VALID)) from None
+
+
+def _name(claims: dict[str, Any]) -> str:
+    """The audit trail and the rate limit both need to know who this is."""
+    name = claims.get("sub") or claims.get("client_id")
+    if isinstance(name, str) and len(name) <= _LONGEST_NAME and name.isprintable() and name:
+        return name
+    raise bad_token("The token names no caller in `sub` or `client_id`.")
+
+
+def _scopes(claims: dict[str, Any]) -> frozenset[Scope]:
+    granted: list[Any] = []
+    for claim in ("scope", "scp", "permissions"):
+        value = claims.get(claim)
+        if isinstance(value, str):
+            granted += value.split()
+        elif isinstance(value, list):
+            granted += value
+    return frozenset(scope for scope in Scope if scope in granted)

@@ -1,0 +1,70 @@
+"""Who is calling. Knows nothing of HTTP but the `Authorization` value."""
+
+from hashlib import sha256
+from hmac import compare_digest
+
+from pydantic import SecretStr
+
+from gateway.domain.access import Caller, Scope
+from gateway.domain.errors import ErrorCode
+from gateway.settings import Settings
+from gateway.web.jwts import NOT_VALID, JwtVerifier
+from gateway.web.refusal import HttpError, bad_token
+from gateway.web.signing_keys import SigningKeys
+
+ALL_SCOPES = frozenset(Scope)
+_READ_SCOPES = frozenset({Scope.ORDERS_READ})
+_DEMO_CALLER = Caller("demo", ALL_SCOPES)
+
+
+class SignIn:
+    def __init__(self, settings: Settings, *, demo: bool = False) -> None:
+        self._demo = demo
+        roles = ((settings.read_tokens, _READ_SCOPES), (settings.admin_tokens, ALL_SCOPES))
+        self._static = [
+            (_digest(token.secret), Caller(token.name, scopes))
+            for tokens, scopes in roles
+            for token in tokens
+        ]
+        self._metrics_token = _digest(settings.metrics_token) if settings.metrics_token else b""
+        url = settings.jwks_url
+        self._jwts = JwtVerifier(settings, SigningKeys(url)) if url else None
+
+    async def caller(self, authorization: bytes | None) -> Caller:
+        """Raises `HttpError` for anyone who may not come in."""
+        if self._demo:
+            return _DEMO_CALLER
+        token = _bearer_token(authorization)
+        # Digests are all of one length, so the time taken tells nothing about any token.
+        digest = sha256(token).digest()
+        for known, caller in self._static:
+            if compare_digest(digest, known):
+                return caller
+        if self._jwts is None:
+            raise bad_token(NOT_VALID)
+        return await self._jwts.caller(token, digest)
+
+    async def check_metrics_access(self, authorization: bytes | None) -> None:
+        if authorization:
+            digest = sha256(_bearer_token(authorization)).digest()
+            if compare_digest(digest, self._metrics_token):
+                return
+        if (await self.caller(authorization)).scopes != ALL_SCOPES:
+            message = "Metrics need GATEWAY_METRICS_TOKEN or an admin's token."
+            raise HttpError(403, ErrorCode.FORBIDDEN, message)
+
+    async def close(self) -> None:
+        if self._jwts:
+            await self._jwts.keys.close()
+
+
+def _digest(secret: SecretStr) -> bytes:
+    return sha256(secret.get_secret_value().encode()).digest()
+
+
+def _bearer_token(authorization: bytes | None) -> bytes:
+    words = (authorization or b"").split()
+    if len(words) != 2 or words[0].lower() != b"bearer":
+        message = "Sign in with the header `Authorization: Bearer <token>`."
+        raise HttpError(401, ErrorCode.UNAUTHENTICATED, message, {"www-authenticate": "Bearer"})
+    return words[1]
