@@ -1,0 +1,25 @@
+"""Stateful stand-ins for Mollie and Vatly, sharing no code with the gateway that they check."""
+
+from gateway.sandbox.basics import Line, Write
+from gateway.sandbox.faults import Fault
+from gateway.sandbox.mollie.records import PROFILE_ID as MOLLIE_PROFILE_ID
+from gateway.sandbox.sandbox import MOLLIE_ACCESS_TOKEN, MOLLIE_KEY, VATLY_KEY, Sandbox
+from gateway.sandbox.server import Urls
+from gateway.sandbox.webhooks import Delivery
+from gateway.sandbox.wire import ABSENT, Call, RefusalError
+
+__all__ = [
+    "ABSENT",
+    "MOLLIE_ACCESS_TOKEN",
+    "MOLLIE_KEY",
+    "MOLLIE_PROFILE_ID",
+    "VATLY_KEY",
+    "Call",
+    "Delivery",
+    "Fault",
+    "Line",
+    "RefusalError",
+    "Sandbox",
+    "Urls",
+    "Write",
+]

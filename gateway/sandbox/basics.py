@@ -1,0 +1,80 @@
+"""What both providers' books are made of: money, time, ids and line descriptions."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Decimal
+from random import Random
+from typing import Any, Literal
+
+Mode = Literal["test", "live"]
+Json = dict[str, Any]
+
+ZERO = Decimal(0)
+_CENT, _UNIT = Decimal("0.01"), Decimal(1)
+
+
+def decimals(currency: str) -> int:
+    return 0 if currency in {"JPY", "ISK"} else 2
+
+
+def rounded(amount: Decimal, currency: str) -> Decimal:
+    """Round half away from zero; adding zero turns -0.00 into 0.00."""
+    return amount.quantize(_CENT if decimals(currency) else _UNIT, ROUND_HALF_UP) + ZERO
+
+
+def exact(text: str, currency: str) -> Decimal:
+    """Read an amount given to a builder, refusing one that the currency cannot hold."""
+    amount = Decimal(text)
+    if amount != rounded(amount, currency):
+        raise ValueError(f"{text} has more decimals than {currency} allows")
+    return amount
+
+
+def money(amount: Decimal, currency: str) -> Json:
+    return {"value": str(rounded(amount, currency)), "currency": currency}
+
+
+def moment(given: datetime | str | None = None) -> datetime:
+    """The given time or now, in UTC and in whole seconds, as both providers keep it."""
+    time = datetime.fromisoformat(given) if isinstance(given, str) else given or datetime.now(UTC)
+    return (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)).replace(
+        microsecond=0
+    )
+
+
+def token(rng: Random, length: int) -> str:
+    return base64.b64encode(rng.randbytes(length), b"xy")[:length].decode()
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """An order line for `add_order`. Amounts are with VAT at Mollie and without at Vatly."""
+
+    price: str = "10"
+    quantity: int = 1
+    _: KW_ONLY
+    name: str = "Notebook"
+    vat_rate: str = "21"
+    discount: str = "0"
+    id: str | None = None
+    sku: str | None = None
+    type: str | None = None
+    # Mollie only.
+    metadata: Any = None
+    image_url: str | None = None
+    product_url: str | None = None
+    # Vatly only: a subtotal that is no multiple of the quantity, and tax names with their rates.
+    net: str | None = None
+    taxes: Mapping[str, str] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """A write that came through the API and was applied. Replays and refusals leave none."""
+
+    kind: str
+    body: Any
+    idempotency_key: str | None
+    result_id: str | None = None

@@ -1,0 +1,339 @@
+"""Mollie's orders and everything that can happen to them, through the API or outside it."""
+
+# ruff: noqa: A002, PLR0913 - builders take many short, optional keywords
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from random import Random
+from typing import Any
+
+from gateway.sandbox.basics import ZERO, Json, Line, Mode, exact, moment, token
+from gateway.sandbox.idempotency import IdempotencyKeys
+from gateway.sandbox.mollie.errors import invalid, refusal
+from gateway.sandbox.mollie.hooks import Hooks
+from gateway.sandbox.mollie.portions import Pick, portions
+from gateway.sandbox.mollie.records import (
+    PROFILE_ID,
+    Chargeback,
+    MollieSwitches,
+    Order,
+    OrderLine,
+    Payment,
+    Portions,
+    Refund,
+    Shipment,
+)
+from gateway.sandbox.mollie.view import View
+from gateway.sandbox.timeline import Timeline
+from gateway.sandbox.webhooks import Webhooks
+
+When = datetime | str | None
+Picks = Mapping[str, int | tuple[int, str] | None] | Sequence[Pick]
+"""Line ids, each with a quantity, a quantity and an amount, or None for all of the line."""
+
+_PAY_LATER = frozenset({"klarna", "klarnapaylater", "klarnasliceit", "billie", "in3", "riverty"})
+_NOT_REFUNDABLE = frozenset({"giftcard", "voucher", "paysafecard"})
+_ADDRESS = {
+    "givenName": "Zoë",
+    "familyName": "de Vries",
+    "email": "zoe@example.com",
+    "streetAndNumber": "Lindenlaan 12",
+    "postalCode": "3511 AB",
+    "city": "Utrecht",
+    "country": "NL",
+}
+
+
+class MollieBooks(MollieSwitches):
+    # With slots, a misspelt switch is an error instead of a test that proves nothing.
+    __slots__ = (
+        *("_hooks", "_rng", "keys", "order_timeline", "orders"),
+        *("payments", "refund_timeline", "refunds"),
+    )
+
+    def __init__(self, seed: int, webhooks: Webhooks) -> None:
+        super().__init__()
+        self.orders: dict[str, Order] = {}
+        self.payments: dict[str, Payment] = {}
+        self.refunds: dict[str, Refund] = {}
+        self.order_timeline = {mode: Timeline[Order]() for mode in ("test", "live")}
+        self.refund_timeline = {mode: Timeline[Refund]() for mode in ("test", "live")}
+        self.keys = IdempotencyKeys(lifetime=3600)
+        self._rng = Random(f"mollie {seed}")
+        self._hooks = Hooks(webhooks, View(self))
+
+    def new_id(self, prefix: str) -> str:
+        return prefix + token(self._rng, 10)
+
+    def expire_idempotency_keys(self) -> None:
+        self.keys.clear()
+
+    def add_order(
+        self,
+        id: str | None = None,
+        *,
+        status: str = "paid",
+        lines: Sequence[Line] = (Line(),),
+        currency: str = "EUR",
+        created_at: When = None,
+        method: str | None = None,
+        pay_later: bool = False,
+        metadata: Any = None,
+        number: str | None = None,
+        address: Json | None = None,
+        locale: str = "nl_NL",
+        mode: Mode = "test",
+        profile_id: str = PROFILE_ID,
+    ) -> Order:
+        """Make an order and take it to `status`. `shipping` ships one unit of the first line."""
+        if id in self.orders:
+            raise ValueError(f"Mollie already has an order {id}")
+        if status == "shipping" and sum(line.quantity for line in lines) < 2:
+            lines = [*lines, Line(name="Pencil")]
+        time = moment(created_at)
+        order_lines = [self._line(line, currency, time) for line in lines]
+        billing = {name: text for name, text in (_ADDRESS | (address or {})).items() if text}
+        order = Order(
+            id=id or self.new_id("ord_"),
+            number=number or str(10001 + len(self.orders)),
+            mode=mode,
+            profile_id=profile_id,
+            currency=currency,
+            created_at=time,
+            lines=order_lines,
+            amount=sum((line.total for line in order_lines), ZERO),
+            method=method,
+            pay_later=pay_later or method in _PAY_LATER or status in {"pending", "authorized"},
+            billing_address=billing,
+            shipping_address=dict(billing),
+            locale=locale,
+            metadata=metadata,
+        )
+        self._advance(order, status)
+        self.orders[order.id] = order
+        self.order_timeline[mode].add(order)
+        return order
+
+    def _line(self, line: Line, currency: str, time: datetime) -> OrderLine:
+        price = exact(line.price, currency)
+        return OrderLine(
+            line.id or self.new_id("odl_1."),
+            time,
+            line.name,
+            line.type or ("discount" if price < 0 else "physical"),
+            line.quantity,
+            price,
+            exact(line.discount, currency),
+            Decimal(line.vat_rate),
+            line.sku,
+            line.metadata,
+            line.image_url,
+            line.product_url,
+        )
+
+    def _advance(self, order: Order, status: str) -> None:
+        time = order.created_at
+        if status == "paid" and order.pay_later:
+            raise ValueError("A pay-later order is never paid: use authorized or completed")
+        if status in {"paid", "authorized", "shipping", "completed"}:
+            self.pay(order, at=time)
+            if status in {"shipping", "completed"}:
+                self.ship(order, _first_unit(order) if status == "shipping" else (), at=time)
+        elif status == "pending":
+            order.status, order.method = status, order.method or "klarna"
+            self.attempt_payment(order, status, at=time)
+        elif status == "canceled":
+            self.cancel(order, at=time)
+        elif status == "expired":
+            self.expire(order, at=min(moment(), time + timedelta(days=28)))
+        elif status != "created":
+            raise ValueError(f"Mollie has no status {status}; use `overrides` to serve one")
+
+    def attempt_payment(self, order: Order, status: str = "failed", *, at: When = None) -> Payment:
+        """Add an attempt that is open, pending, failed, canceled or expired."""
+        payment = Payment(self.new_id("tr_"), order, moment(at), status, order.amount, order.method)
+        order.payments.append(payment)
+        self.payments[payment.id] = payment
+        if status not in {"open", "pending"}:
+            self._move_payment(payment, status, payment.created_at)
+        return payment
+
+    def pay(self, order: Order, *, at: When = None) -> Payment:
+        """The customer pays, or on a pay-later order, is authorized."""
+        if order.status not in {"created", "pending"}:
+            raise invalid(f"An order with status {order.status} cannot be paid.")
+        time, status = moment(at), "authorized" if order.pay_later else "paid"
+        order.method = order.method or ("klarna" if order.pay_later else "ideal")
+        waiting = (each for each in order.payments if each.status in {"open", "pending"})
+        payment = order.payment = next(waiting, None) or self.attempt_payment(order, "open", at=at)
+        payment.amount, payment.method = order.amount, order.method
+        self._move_payment(payment, status, time)
+        self._move(order, status, time)
+        return payment
+
+    def ship(
+        self, order: Order, lines: Picks = (), *, tracking: Json | None = None, at: When = None
+    ) -> Shipment:
+        taken = portions(order, "ship", _picks(order, lines))
+        shipment = Shipment(self.new_id("shp_"), order, moment(at), taken, tracking)
+        if order.pay_later and order.captured + shipment.amount < order.refunded:
+            raise invalid("The captured amount cannot be negative.", "lines")
+        for line, part in taken:
+            line.shipped = line.shipped.plus(part)
+        order.shipments.append(shipment)
+        order.status = "shipping"
+        if order.pay_later and order.payment:
+            self._hooks.capture(order.payment, shipment)
+        self._close_if_done(order, shipment.created_at)
+        return shipment
+
+    def cancel_lines(self, order: Order, lines: Picks) -> None:
+        self._cancel(portions(order, "cancel", _picks(order, lines)))
+        self.lines_changed(order, canceled=True)
+
+    def lines_changed(self, order: Order, *, canceled: bool) -> None:
+        self._retotal(order)
+        if not self._close_if_done(order, moment()) and canceled:
+            self._hooks.order(order, "lines_canceled")
+
+    def cancel(self, order: Order, *, at: When = None) -> None:
+        if not order.is_cancelable:
+            raise invalid("The order cannot be cancelled")
+        self._cancel(portions(order, "cancel", ()))
+        if order.shipments:
+            self._retotal(order)
+        self._close_if_done(order, moment(at))
+
+    def expire(self, order: Order, *, at: When = None) -> None:
+        if order.status not in {"created", "authorized"}:
+            raise invalid(f"An order with status {order.status} does not expire.")
+        self._cancel(portions(order, "cancel", ()))
+        self._close(order, "expired", moment(at))
+
+    def change_address(self, order: Order, *, shipping: bool = False, **fields: str) -> None:
+        if shipping:
+            order.shipping_address = (order.shipping_address or _ADDRESS) | fields
+        else:
+            order.billing_address = (order.billing_address or _ADDRESS) | fields
+
+    def refund(
+        self,
+        order: Order,
+        lines: Picks = (),
+        *,
+        amount: str | None = None,
+        status: str = "pending",
+        description: str = "",
+        metadata: Any = None,
+        id: str | None = None,
+        at: When = None,
+        allow_duplicate: bool = True,
+    ) -> Refund:
+        """Refund lines (all of them by default), or with `amount`, money on the payment."""
+        taken = portions(order, "refund", _picks(order, lines)) if amount is None else []
+        total = exact(amount, order.currency) if amount else sum((p.amount for _, p in taken), ZERO)
+        field, time = "lines" if taken else "amount", moment(at)
+        if not order.payment or order.method in _NOT_REFUNDABLE:
+            raise invalid("This payment cannot be refunded.")
+        if total < 0 or not (total or taken):
+            raise invalid("The amount to refund is too low.", field)
+        if not allow_duplicate and any(
+            each.counts and each.amount == total and time - each.created_at < timedelta(hours=1)
+            for each in order.refunds
+        ):
+            raise refusal(409)
+        if total > order.remaining:
+            raise invalid("The amount is higher than what is left to refund.", field)
+
+        refund = Refund(id or self.new_id("re_"), order, order.payment, time, total, taken)
+        refund.description, refund.metadata = description, metadata
+        refund.status = "queued" if status == "queued" else "pending"
+        for line, part in taken:
+            line.refunded = line.refunded.plus(part)
+        order.refunds.append(refund)
+        self.refunds[refund.id] = refund
+        self.refund_timeline[order.mode].add(refund)
+        if taken:
+            self._hooks.order(order, "refunded")
+        self._hooks.refund(refund)
+        if status != refund.status:
+            self.settle_refund(refund, status)
+        return refund
+
+    def refund_payment(self, order: Order, amount: str, **details: Any) -> Refund:
+        return self.refund(order, amount=amount, **details)
+
+    def settle_refund(self, refund: Refund, status: str = "refunded") -> None:
+        if status not in {"pending", "processing", "refunded", "failed", "canceled"}:
+            raise ValueError(f"A Mollie refund cannot become {status}")
+        too_late = status == "canceled" and refund.status == "processing"
+        if too_late or refund.status in {"refunded", "failed", "canceled"}:
+            raise invalid(f"The refund is {refund.status} and can no longer be {status}.")
+        refund.status = status
+        if not refund.counts:
+            for line, part in refund.lines:
+                line.refunded = line.refunded.minus(part)
+        self._hooks.refund(refund)
+
+    def fail_refund(self, refund: Refund) -> None:
+        self.settle_refund(refund, "failed")
+
+    def cancel_refund(self, refund: Refund) -> None:
+        self.settle_refund(refund, "canceled")
+
+    def chargeback(self, order: Order, amount: str | None = None, *, at: When = None) -> Chargeback:
+        taken = exact(amount, order.currency) if amount else order.remaining
+        if not order.payment or taken <= 0:
+            raise invalid("There is nothing to charge back.")
+        chargeback = Chargeback(self.new_id("chb_"), order.payment, moment(at), taken)
+        order.payment.chargebacks.append(chargeback)
+        self._hooks.chargeback(chargeback)
+        return chargeback
+
+    def _cancel(self, taken: Portions) -> None:
+        for line, part in taken:
+            line.canceled = line.canceled.plus(part)
+
+    def _retotal(self, order: Order) -> None:
+        drops = self.amount_drops_on_cancel
+        amounts = (line.uncanceled.amount if drops else line.total for line in order.lines)
+        order.amount = sum(amounts, ZERO)
+        if order.payment:
+            order.payment.amount = order.amount
+
+    def _close_if_done(self, order: Order, time: datetime) -> bool:
+        if any(line.unshipped.quantity for line in order.lines):
+            return False
+        self._close(order, "completed" if order.shipments else "canceled", time)
+        return True
+
+    def _close(self, order: Order, status: str, time: datetime) -> None:
+        for payment in order.payments:
+            if payment.status in {"open", "pending", "authorized"}:
+                self._move_payment(payment, "paid" if status == "completed" else status, time)
+        self._move(order, status, time)
+
+    def _move(self, order: Order, status: str, time: datetime) -> None:
+        order.status, order.times[status] = status, time
+        self._hooks.order(order, status)
+
+    def _move_payment(self, payment: Payment, status: str, time: datetime) -> None:
+        payment.status, payment.times[status] = status, time
+        self._hooks.payment(payment)
+
+
+def _picks(order: Order, lines: Picks) -> Sequence[Pick]:
+    if not isinstance(lines, Mapping):
+        return lines
+    return [
+        Pick(line_id, part[0], exact(part[1], order.currency))
+        if isinstance(part, tuple)
+        else Pick(line_id, part)
+        for line_id, part in lines.items()
+    ]
+
+
+def _first_unit(order: Order) -> list[Pick]:
+    line = order.lines[0]
+    return [Pick(line.id, 1, min(line.unit_price, line.total) if line.discount else None)]

@@ -1,0 +1,1 @@
+"""The stand-in for Vatly's API, in each of its generations."""
