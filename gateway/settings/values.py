@@ -11,7 +11,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, SecretStr
 SHORTEST_TOKEN = 24
 
 _VISIBLE_ASCII = re.compile(r"[!-~]+")
-_TOKEN_NAME = re.compile(r"[\w.@ -]{1,64}")
+# No space: in "token name:token", a forgotten comma would make a logged name of the first token.
+_TOKEN_NAME = re.compile(r"[\w.@+-]{1,64}")
 _HOST = re.compile(r"[a-z0-9_.:-]+")
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
@@ -58,7 +59,9 @@ def _static_token(value: Any) -> Any:
     fingerprint = hashlib.sha256(secret.get_secret_value().encode()).hexdigest()[:8]
     name = name.strip() or f"token-{fingerprint}"
     if not _TOKEN_NAME.fullmatch(name):
-        raise ValueError("takes `token` or `name:token`, with a name of up to 64 plain characters")
+        raise ValueError(
+            "takes `token` or `name:token`, with commas between them and no space in a name"
+        )
     return StaticToken(name=name, secret=secret)
 
 
