@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from gateway.sandbox import seed
 from gateway.sandbox.mollie import records as mollie_records
 from gateway.sandbox.mollie.books import MollieBooks
+from gateway.sandbox.mollie.portions import one_unit
 from gateway.sandbox.vatly import records as vatly_records
 from gateway.sandbox.vatly.books import VatlyBooks
 from gateway.sandbox.wire import Provider, RefusalError
@@ -74,7 +75,7 @@ def _mollie_options(books: MollieBooks, order: mollie_records.Order, rng: Random
     street = f"Nieuwstraat {rng.randrange(1, 1000)}"
     options: Options = {
         "payment": lambda: books.pay(order),
-        "shipment": lambda: books.ship(order, rng.choice(([], seed.one_unit(order, "ship")))),
+        "shipment": lambda: books.ship(order, rng.choice(([], one_unit(order, "ship")))),
         "refund": lambda: seed.refund_at_mollie(books, order, rng),
         "cancellation": lambda: books.cancel(order),
         "expiry": lambda: books.expire(order),

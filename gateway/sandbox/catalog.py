@@ -123,6 +123,7 @@ def basket(rng: Random, place: Place) -> list[Line]:
                 vat_rate=rate,
                 discount=discount,
                 product_url=url,
+                image_url=f"{url}.jpg",
             )
         )
     if rng.random() < 0.1:

@@ -4,7 +4,7 @@ import asyncio
 import re
 from dataclasses import KW_ONLY, dataclass, field
 from random import Random
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from gateway.sandbox.wire import Call, Provider
 
@@ -49,8 +49,8 @@ class Fault:
             raise ValueError("status must be from 200 to 599")
         if not 0 <= self.probability <= 1:
             raise ValueError("probability must be from 0 to 1")
-        if self.conflict and self.provider != "vatly":
-            raise ValueError("conflict is for the provider vatly")
+        if self.conflict and (self.provider != "vatly" or self.conflict not in get_args(Conflict)):
+            raise ValueError(f"conflict needs the provider vatly and one of {get_args(Conflict)}")
         try:
             re.compile(self.path or "")
         except re.error as error:

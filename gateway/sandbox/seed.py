@@ -1,5 +1,8 @@
 """Fills the books with a shop's recent history, the same for the same seed."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import cycle
 from random import Random
@@ -8,7 +11,7 @@ from gateway.sandbox import catalog
 from gateway.sandbox.basics import Line, moment, rounded
 from gateway.sandbox.mollie import records as mollie_records
 from gateway.sandbox.mollie.books import MollieBooks
-from gateway.sandbox.mollie.portions import Pick, bounds
+from gateway.sandbox.mollie.portions import one_unit
 from gateway.sandbox.vatly import records as vatly_records
 from gateway.sandbox.vatly.books import RefundItem, VatlyBooks
 
@@ -59,6 +62,8 @@ def new_mollie_order(
     )
     if status in {"created", "expired"}:
         books.attempt_payment(order, "expired", at=time)
+    if order.pay_later:
+        order.date_of_birth = f"{1960 + len(buyer.email)}-04-12"
     for shipment in order.shipments:
         code = f"3S{rng.randrange(10**10):010}"
         url = f"https://track.example.com/{code}"
@@ -92,15 +97,6 @@ def new_vatly_order(
     )
 
 
-def one_unit(order: mollie_records.Order, action: mollie_records.Action) -> list[Pick]:
-    """One unit of the first line that is open to the action; with none, everything."""
-    for line in order.lines:
-        left = order.open_to(action, line)
-        if left.quantity and line.unit_price > 0:
-            return [Pick(line.id, 1, bounds(line, left, 1)[0])]
-    return []
-
-
 def refund_at_mollie(
     books: MollieBooks,
     order: mollie_records.Order,
@@ -130,6 +126,19 @@ def refund_at_vatly(
     books.refund(order, items, status=status, at=time)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Seeding leaves no garbage, yet looking for some would take half of a large shop's time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def seed_books(mollie: MollieBooks, vatly: VatlyBooks, orders: int, seed: int) -> None:
     """Add `orders` orders in all, but never fewer than the three showcase orders."""
     if orders <= 0:

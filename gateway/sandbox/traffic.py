@@ -141,7 +141,9 @@ def _failure(api: Api, fault: Fault) -> Reply | None:
 async def _send(reply: Reply, fault: Fault, receive: Receive, send: Send) -> None:
     content = reply.content[: len(reply.content) // 2] if fault.truncate else reply.content
     headers = dict(reply.with_headers(fault.headers).headers)
-    if reply.status != 204:
+    if reply.status in {204, 304}:
+        content = b""
+    else:
         headers["content-length"] = str(len(content))
     encoded = [(name.encode(), value.encode()) for name, value in headers.items()]
     await send({"type": "http.response.start", "status": reply.status, "headers": encoded})

@@ -2,9 +2,8 @@
 
 # ruff: noqa: A002, PLR0913 - builders take many short, optional keywords
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from decimal import Decimal
 from random import Random
 from typing import Any
 
@@ -12,25 +11,23 @@ from gateway.sandbox.basics import ZERO, Json, Line, Mode, exact, moment, token
 from gateway.sandbox.idempotency import IdempotencyKeys
 from gateway.sandbox.mollie.errors import invalid, refusal
 from gateway.sandbox.mollie.hooks import Hooks
-from gateway.sandbox.mollie.portions import Pick, portions
+from gateway.sandbox.mollie.portions import Picks, one_unit, portions
 from gateway.sandbox.mollie.records import (
     PROFILE_ID,
     Chargeback,
     MollieSwitches,
     Order,
-    OrderLine,
     Payment,
     Portions,
     Refund,
     Shipment,
+    order_line,
 )
 from gateway.sandbox.mollie.view import View
 from gateway.sandbox.timeline import Timeline
 from gateway.sandbox.webhooks import Webhooks
 
 When = datetime | str | None
-Picks = Mapping[str, int | tuple[int, str] | None] | Sequence[Pick]
-"""Line ids, each with a quantity, a quantity and an amount, or None for all of the line."""
 
 _PAY_LATER = frozenset({"klarna", "klarnapaylater", "klarnasliceit", "billie", "in3", "riverty"})
 _NOT_REFUNDABLE = frozenset({"giftcard", "voucher", "paysafecard"})
@@ -92,7 +89,9 @@ class MollieBooks(MollieSwitches):
         if status == "shipping" and sum(line.quantity for line in lines) < 2:
             lines = [*lines, Line(name="Pencil")]
         time = moment(created_at)
-        order_lines = [self._line(line, currency, time) for line in lines]
+        order_lines = [
+            order_line(line, line.id or self.new_id("odl_1."), currency, time) for line in lines
+        ]
         billing = {name: text for name, text in (_ADDRESS | (address or {})).items() if text}
         order = Order(
             id=id or self.new_id("ord_"),
@@ -115,23 +114,6 @@ class MollieBooks(MollieSwitches):
         self.order_timeline[mode].add(order)
         return order
 
-    def _line(self, line: Line, currency: str, time: datetime) -> OrderLine:
-        price = exact(line.price, currency)
-        return OrderLine(
-            line.id or self.new_id("odl_1."),
-            time,
-            line.name,
-            line.type or ("discount" if price < 0 else "physical"),
-            line.quantity,
-            price,
-            exact(line.discount, currency),
-            Decimal(line.vat_rate),
-            line.sku,
-            line.metadata,
-            line.image_url,
-            line.product_url,
-        )
-
     def _advance(self, order: Order, status: str) -> None:
         time = order.created_at
         if status == "paid" and order.pay_later:
@@ -139,7 +121,7 @@ class MollieBooks(MollieSwitches):
         if status in {"paid", "authorized", "shipping", "completed"}:
             self.pay(order, at=time)
             if status in {"shipping", "completed"}:
-                self.ship(order, _first_unit(order) if status == "shipping" else (), at=time)
+                self.ship(order, one_unit(order, "ship") if status == "shipping" else (), at=time)
         elif status == "pending":
             order.status, order.method = status, order.method or "klarna"
             self.attempt_payment(order, status, at=time)
@@ -175,7 +157,7 @@ class MollieBooks(MollieSwitches):
     def ship(
         self, order: Order, lines: Picks = (), *, tracking: Json | None = None, at: When = None
     ) -> Shipment:
-        taken = portions(order, "ship", _picks(order, lines))
+        taken = portions(order, "ship", lines)
         shipment = Shipment(self.new_id("shp_"), order, moment(at), taken, tracking)
         if order.pay_later and order.captured + shipment.amount < order.refunded:
             raise invalid("The captured amount cannot be negative.", "lines")
@@ -189,7 +171,7 @@ class MollieBooks(MollieSwitches):
         return shipment
 
     def cancel_lines(self, order: Order, lines: Picks) -> None:
-        self._cancel(portions(order, "cancel", _picks(order, lines)))
+        self._cancel(portions(order, "cancel", lines))
         self.lines_changed(order, canceled=True)
 
     def lines_changed(self, order: Order, *, canceled: bool) -> None:
@@ -231,7 +213,7 @@ class MollieBooks(MollieSwitches):
         allow_duplicate: bool = True,
     ) -> Refund:
         """Refund lines (all of them by default), or with `amount`, money on the payment."""
-        taken = portions(order, "refund", _picks(order, lines)) if amount is None else []
+        taken = portions(order, "refund", lines) if amount is None else []
         total = exact(amount, order.currency) if amount else sum((p.amount for _, p in taken), ZERO)
         field, time = "lines" if taken else "amount", moment(at)
         if not order.payment or order.method in _NOT_REFUNDABLE:
@@ -321,19 +303,3 @@ class MollieBooks(MollieSwitches):
     def _move_payment(self, payment: Payment, status: str, time: datetime) -> None:
         payment.status, payment.times[status] = status, time
         self._hooks.payment(payment)
-
-
-def _picks(order: Order, lines: Picks) -> Sequence[Pick]:
-    if not isinstance(lines, Mapping):
-        return lines
-    return [
-        Pick(line_id, part[0], exact(part[1], order.currency))
-        if isinstance(part, tuple)
-        else Pick(line_id, part)
-        for line_id, part in lines.items()
-    ]
-
-
-def _first_unit(order: Order) -> list[Pick]:
-    line = order.lines[0]
-    return [Pick(line.id, 1, min(line.unit_price, line.total) if line.discount else None)]

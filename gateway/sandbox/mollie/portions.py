@@ -1,10 +1,10 @@
 """Which units and how much money a refund, shipment or cancellation takes from each line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from gateway.sandbox.basics import ZERO, money
+from gateway.sandbox.basics import ZERO, exact, money
 from gateway.sandbox.mollie.errors import invalid
 from gateway.sandbox.mollie.records import Action, Order, OrderLine, Part, Portions
 
@@ -15,6 +15,10 @@ class Pick(NamedTuple):
     line_id: str
     quantity: int | None = None
     amount: Decimal | None = None
+
+
+Picks = Mapping[str, int | tuple[int, str] | None] | Sequence[Pick]
+"""Line ids, each with a quantity, a quantity and an amount, or None for all of the line."""
 
 
 def bounds(line: OrderLine, left: Part, taken: int) -> tuple[Decimal, Decimal]:
@@ -57,16 +61,33 @@ def portion(order: Order, action: Action, pick: Pick, field: str) -> tuple[Order
     )
 
 
-def portions(order: Order, action: Action, picks: Sequence[Pick]) -> Portions:
+def portions(order: Order, action: Action, picks: Picks) -> Portions:
     """As at Mollie, picking nothing takes everything."""
     if not picks:
         everything = [(line, order.open_to(action, line)) for line in order.lines]
         if taken := [(line, part) for line, part in everything if part.quantity]:
             return taken
         raise invalid(f"None of the lines can be {_DONE[action]}.", "lines")
+    if isinstance(picks, Mapping):
+        picks = [_pick(order, line_id, part) for line_id, part in picks.items()]
     taken = []
     for index, pick in enumerate(picks):
         if any(line.id == pick.line_id for line, _ in taken):
             raise invalid(f"Line {pick.line_id} is given more than once.", f"lines.{index}.id")
         taken.append(portion(order, action, pick, f"lines.{index}"))
     return taken
+
+
+def one_unit(order: Order, action: Action) -> list[Pick]:
+    """One unit of the first line that is open to the action; with none, everything."""
+    for line in order.lines:
+        left = order.open_to(action, line)
+        if left.quantity and line.unit_price > 0:
+            return [Pick(line.id, 1, bounds(line, left, 1)[0])]
+    return []
+
+
+def _pick(order: Order, line_id: str, part: int | tuple[int, str] | None) -> Pick:
+    if isinstance(part, tuple):
+        return Pick(line_id, part[0], exact(part[1], order.currency))
+    return Pick(line_id, part)

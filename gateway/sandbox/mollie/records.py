@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
-from gateway.sandbox.basics import ZERO, Json, Mode, Write, rounded
+from gateway.sandbox.basics import ZERO, Json, Line, Mode, Write, exact, rounded
 
 PROFILE_ID = "pfl_sandbox001"
 NEGATIVE_TYPES = frozenset({"discount", "store_credit", "gift_card"})
@@ -78,6 +78,24 @@ class OrderLine:
     @property
     def unshipped(self) -> Part:
         return self.uncanceled.minus(self.shipped)
+
+
+def order_line(line: Line, line_id: str, currency: str, time: datetime) -> OrderLine:
+    price = exact(line.price, currency)
+    return OrderLine(
+        line_id,
+        time,
+        name=line.name,
+        type=line.type or ("discount" if price < 0 else "physical"),
+        quantity=line.quantity,
+        unit_price=price,
+        discount=exact(line.discount, currency),
+        vat_rate=Decimal(line.vat_rate),
+        sku=line.sku,
+        metadata=line.metadata,
+        image_url=line.image_url,
+        product_url=line.product_url,
+    )
 
 
 Portions = list[tuple[OrderLine, Part]]

@@ -50,5 +50,3 @@ def conflict(kind: Conflict, key: str = "") -> RefusalError:
             return refusal(409, message, details={"retry_with_new_idempotency_key": True})
         case "concurrent":
             return refusal(409)
-        case _:
-            raise ValueError(f"Vatly has no conflict called {kind}")

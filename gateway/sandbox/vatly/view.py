@@ -21,6 +21,7 @@ from gateway.sandbox.wire import overridden, present
 SITE = "https://vatly.example.com"
 _MERCHANT_ID = "mer_sandbox001"
 _MERCHANT = {
+    "fullName": "Example Software",
     "companyName": "Example Software B.V.",
     "taxId": "NL000000000B01",
     "streetAndNumber": "Havenkade 1",
