@@ -67,6 +67,14 @@ async def _try_database(settings: Settings) -> None:
         pass
 
 
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        # Left open, the port would take connections that no worker will ever answer.
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
+
+
 def _supervise(settings: Settings, listener: socket.socket, workers: int) -> None:
     config = uvicorn.Config(
         partial(_app, settings),
@@ -78,7 +86,7 @@ def _supervise(settings: Settings, listener: socket.socket, workers: int) -> Non
         timeout_notify=0,
         **process.server_options(settings),
     )
-    supervisor = Multiprocess(config, [listener])
+    supervisor = _Supervisor(config, [listener])
     supervisor.run()
     if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
         raise GatewayError(ErrorCode.INTERNAL, "A worker could not start; run `gateway check`.")

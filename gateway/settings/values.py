@@ -14,6 +14,13 @@ _VISIBLE_ASCII = re.compile(r"[!-~]+")
 # No space: in "token name:token", a forgotten comma would make a logged name of the first token.
 _TOKEN_NAME = re.compile(r"[\w.@+-]{1,64}")
 _HOST = re.compile(r"[a-z0-9_.:-]+")
+_POSTGRES_URL = re.compile(
+    r"[\w+]+://"
+    r"([^@/?#\[\]]*@)?"  # user and password
+    r"([\w.%,-]|\[[\da-fA-F:.]+\]|:\d{1,5}(?=[,/?]|$))*"  # hosts and ports
+    r"(/[^@?#]*)?"  # database
+    r"(\?\w+=[^&#]*(&\w+=[^&#]*)*)?"  # options
+)
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
@@ -105,6 +112,11 @@ def _database_url(secret: SecretStr) -> SecretStr:
     text = secret.get_secret_value().strip()
     if not re.match(r"sqlite(\+aiosqlite)?:///.|postgres(ql)?(\+asyncpg)?://", text):
         raise ValueError("must be sqlite:///path/to/file or postgresql://user:password@host/name")
+    if text.endswith(":memory:"):
+        raise ValueError("must name a file, since the record of writes has to outlive a restart")
+    # The driver would take part of such a password for the host or port, and print it.
+    if text.startswith("postgres") and not _POSTGRES_URL.fullmatch(text):
+        raise ValueError("is not a valid URL; percent-encode any of @ / ? # [ ] in the password")
     return SecretStr(text)
 
 

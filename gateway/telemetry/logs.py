@@ -1,6 +1,7 @@
 """One JSON object a line on standard error, for our events and for those of libraries."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
@@ -36,9 +37,15 @@ def configure_logging(level: str, secrets: Iterable[str] = ()) -> None:
 class _Renderer:
     def __init__(self, redactor: Redactor) -> None:
         self._redactor = redactor
+        self._pid = os.getpid()
 
     def __call__(self, _logger: object, level: str, event: EventDict) -> bytes:
-        line = {"time": datetime.now(UTC), "level": level, "request_id": request_id.get()}
+        line = {
+            "time": datetime.now(UTC),
+            "level": level,
+            "pid": self._pid,
+            "request_id": request_id.get(),
+        }
         if event["event"] == REQUEST_EVENT:
             # The busiest line by far, and made only of values that were checked already.
             return msgspec.json.encode({**line, **event})

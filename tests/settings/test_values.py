@@ -37,6 +37,11 @@ NAMES = {variable_name(attribute) for attribute in Settings.model_fields}
         ("GATEWAY_CORS_ORIGINS=*", "GATEWAY_CORS_ORIGINS takes no wildcard"),
         ("GATEWAY_CORS_ORIGINS=https://shop.example/admin", "with no path"),
         (f"GATEWAY_DATABASE_URL=mysql://u:{SECRET}@db/x", "GATEWAY_DATABASE_URL must be sqlite"),
+        *(
+            (f"GATEWAY_DATABASE_URL=postgresql://u:s3cr3t{sign}x@db/shop", "percent-encode")
+            for sign in "@/?#["
+        ),
+        ("GATEWAY_DATABASE_URL=sqlite:///:memory:", "GATEWAY_DATABASE_URL must name a file"),
         ("GATEWAY_PROVIDER_TIMEOUT=10s", "GATEWAY_PROVIDER_TIMEOUT must be a number of seconds"),
         ("GATEWAY_PROVIDER_TIMEOUT=nan", "GATEWAY_PROVIDER_TIMEOUT must be a number of seconds"),
         ("GATEWAY_PROVIDER_TIMEOUT=0", "GATEWAY_PROVIDER_TIMEOUT must be greater than 0"),
@@ -60,6 +65,18 @@ def test_plain_http_is_allowed_on_loopback(host):
 def test_plain_http_elsewhere_is_allowed_on_request():
     url = "http://sandbox:8001/v2"
     assert Settings(mollie_base_url=url, allow_plain_http="on").mollie_base_url == url
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgres://u:p%40ss@db-1.internal:5432,db-2.internal:5432/shop?sslmode=require",
+        "postgresql://u@/shop?host=/run/postgresql&port=5433",
+        "postgresql+asyncpg://[::1]:5432",
+    ],
+)
+def test_postgresqls_own_url_forms_are_kept(url):
+    assert Settings(database_url=url).database_url.get_secret_value() == url
 
 
 def test_origins_are_kept_as_a_browser_sends_them():
