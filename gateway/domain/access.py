@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from gateway.domain.errors import ErrorCode, GatewayError
+
 
 class Scope(StrEnum):
     ORDERS_READ = "orders:read"
@@ -17,3 +19,7 @@ class Caller:
     scopes: frozenset[Scope]
     expires_at: float | None = None
     """Unix time at which the caller's token ends; static tokens have none."""
+
+    def require(self, scope: Scope | None) -> None:
+        if scope is not None and scope not in self.scopes:
+            raise GatewayError(ErrorCode.FORBIDDEN, f"This needs the `{scope}` scope.")

@@ -14,3 +14,4 @@ def exact_number(text: str) -> float | Decimal:
 
 decode = msgspec.json.Decoder(float_hook=exact_number).decode
 encode = msgspec.json.Encoder(decimal_format="number").encode
+canonical = msgspec.json.Encoder(decimal_format="number", order="sorted").encode

@@ -1,0 +1,136 @@
+"""Exact amounts, and how to read the ones that people type."""
+
+import re
+from collections.abc import Iterable
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal, InvalidOperation
+
+import msgspec
+
+from gateway.domain.errors import InvalidInputError, quoted
+
+CENT = Decimal("0.01")
+
+# ISO 4217. Every other currency has two decimals.
+_WHOLE = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF"
+_THOUSANDTHS = "BHD IQD JOD KWD LYD OMR TND"
+_STEPS = dict.fromkeys(_WHOLE.split(), Decimal(1))
+_STEPS |= dict.fromkeys(_THOUSANDTHS.split(), Decimal("0.001"))
+
+_NUMBER = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9]{0,12}(?:[.,][0-9]{1,12})?")
+_MAYBE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_CURRENCY = re.compile(r"[A-Za-z]{3}")
+_ACCEPTED_FORM = "Write up to 12 digits and one decimal mark, with no grouping, like 1034.45."
+
+
+def smallest_step(currency: str) -> Decimal:
+    return _STEPS.get(currency, CENT)
+
+
+class Money(msgspec.Struct, frozen=True, gc=False):
+    """An amount whose value has exactly its currency's decimals."""
+
+    value: Decimal
+    currency: str
+
+    def __post_init__(self) -> None:
+        step = _STEPS.get(self.currency, CENT)
+        if not self.value.same_quantum(step):
+            msgspec.structs.force_setattr(self, "value", _padded(self.value, step))
+
+    @classmethod
+    def zero(cls, currency: str) -> "Money":
+        return cls(Decimal(0), currency)
+
+    @classmethod
+    def sum(cls, amounts: Iterable["Money"], currency: str) -> "Money":
+        return cls(sum((_value_in(currency, amount) for amount in amounts), Decimal(0)), currency)
+
+    def share(self, part: Decimal | int, whole: Decimal | int, *, down: bool = False) -> "Money":
+        """The amount times `part / whole`, rounded once: half away from zero, or `down`."""
+        value = (self.value * part / whole).quantize(
+            smallest_step(self.currency), ROUND_DOWN if down else ROUND_HALF_UP
+        )
+        return Money(value + 0, self.currency)  # adding zero turns -0.00 into 0.00
+
+    def at_least_zero(self) -> "Money":
+        return self if self.value >= 0 else Money.zero(self.currency)
+
+    def __add__(self, other: "Money") -> "Money":
+        return Money(self.value + _value_in(self.currency, other), self.currency)
+
+    def __sub__(self, other: "Money") -> "Money":
+        return Money(self.value - _value_in(self.currency, other), self.currency)
+
+    def __mul__(self, count: int) -> "Money":
+        return Money(self.value * count + 0, self.currency)
+
+    def __lt__(self, other: "Money") -> bool:
+        return self.value < _value_in(self.currency, other)
+
+    def __le__(self, other: "Money") -> bool:
+        return self.value <= _value_in(self.currency, other)
+
+    def __str__(self) -> str:
+        return f"{self.value} {self.currency}"
+
+
+class TaxAmount(msgspec.Struct, frozen=True, kw_only=True):
+    name: str | None
+    rate: Decimal | None
+    amount: Money
+    taxable_percentage: Decimal | None = None
+
+
+def _value_in(currency: str, money: Money) -> Decimal:
+    if money.currency != currency:
+        raise ValueError(f"{currency} and {money.currency} do not mix")
+    return money.value
+
+
+def _padded(value: Decimal, step: Decimal) -> Decimal:
+    try:
+        if (padded := value.quantize(step)) == value:
+            return padded
+    except InvalidOperation:
+        pass
+    raise ValueError(f"Expected a whole number of {step}")
+
+
+def parse_decimal(text: str, *, thousandths: bool = False) -> Decimal:
+    """Read a number with a dot or a comma. `thousandths` says that "1.034" is not 1034."""
+    text = text.strip()
+    if not _NUMBER.fullmatch(text):
+        raise InvalidInputError(f"{quoted(text)} is not a plain number. {_ACCEPTED_FORM}")
+    if _MAYBE_GROUPED.fullmatch(text) and ("," in text or not thousandths):
+        raise InvalidInputError(
+            f"{quoted(text)} is ambiguous: its mark may group thousands or start three "
+            f"decimals, which is too many. {_ACCEPTED_FORM}"
+        )
+    return Decimal(text.replace(",", ".")) + 0
+
+
+def parse_currency(text: str) -> str:
+    if not _CURRENCY.fullmatch(text.strip()):
+        raise InvalidInputError(f"{quoted(text)} is not a three-letter currency code, like EUR.")
+    return text.strip().upper()
+
+
+def parse_money(value: str, currency: str) -> Money:
+    currency = parse_currency(currency)
+    step = smallest_step(currency)
+    number = parse_decimal(value, thousandths=step < CENT)
+    if number % step:
+        raise InvalidInputError(
+            f"{quoted(value)} has more decimals than {currency}, and amounts are never rounded. "
+            f"Write it like {Money(Decimal(10), currency).value}."
+        )
+    return Money(number, currency)
+
+
+def parse_percentage(text: str) -> Decimal:
+    rate = parse_decimal(text.strip().removesuffix("%"))
+    if not 0 <= rate <= 100 or rate % CENT:
+        raise InvalidInputError(
+            f"{quoted(text)} is not a percentage from 0 to 100 with at most two decimals, like 21."
+        )
+    return rate.quantize(CENT)

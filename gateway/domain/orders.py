@@ -1,0 +1,129 @@
+"""What every provider's orders have in common.
+
+The graph reads these values as they are, so a field here is a field there. What takes work
+is a property, and costs nothing until a query asks for it.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from enum import StrEnum, auto
+from typing import Any, ClassVar
+
+import msgspec
+
+from gateway.domain.ids import OrderRef
+from gateway.domain.money import Money
+from gateway.domain.provider import Provider
+from gateway.domain.refunds import Refund, RefundSummary
+
+
+class OrderStatus(StrEnum):
+    CREATED = auto()
+    PENDING = auto()
+    AUTHORIZED = auto()
+    PAID = auto()
+    SHIPPING = auto()
+    COMPLETED = auto()
+    CANCELED = auto()
+    EXPIRED = auto()
+    FAILED = auto()
+    UNKNOWN = auto()
+
+
+class OrderAction(StrEnum):
+    REFUND = auto()
+    MANAGE_LINES = auto()
+    CANCEL = auto()
+    SHIP = auto()
+    UPDATE_ADDRESSES = auto()
+    REQUEST_ADDRESS_UPDATE_LINK = auto()
+    CANCEL_REFUND = auto()
+
+
+class Part(StrEnum):
+    """What can be read along with an order. Each is the name of the order's field for it."""
+
+    PAYMENTS = auto()
+    REFUNDS = auto()
+    SHIPMENTS = auto()
+
+
+class Address(
+    msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, rename="camel", gc=False
+):
+    name: str | None = None
+    title: str | None = None
+    given_name: str | None = None
+    family_name: str | None = None
+    company_name: str | None = None
+    tax_id: str | None = None
+    email: str | None = None
+    phone: str | None = None
+    street_and_number: str | None = None
+    street_additional: str | None = None
+    postal_code: str | None = None
+    city: str | None = None
+    region: str | None = None
+    country: str | None = None
+
+
+class OrderLine(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    provider_id: str
+    name: str
+    quantity: int
+    total: Money
+
+
+class Order(msgspec.Struct, frozen=True, kw_only=True):
+    provider: ClassVar[Provider]
+
+    provider_id: str
+    number: str | None
+    status: OrderStatus
+    provider_status: str
+    test_mode: bool
+    created_at: datetime
+    total: Money
+    payment_method: str | None
+    billing_address: Address | None
+    metadata: Any
+    lines: Sequence[OrderLine]
+    refunds: Sequence[Refund] | None = None
+    """All of them where they were read with the order, else None."""
+
+    @property
+    def id(self) -> str:
+        return f"{self.provider}:{self.provider_id}"
+
+    @property
+    def ref(self) -> OrderRef:
+        return OrderRef(self.provider, self.provider_id)
+
+    @property
+    def tax(self) -> Money:
+        raise NotImplementedError
+
+    @property
+    def paid(self) -> Money:
+        """What the customer has paid so far, before any refund."""
+        raise NotImplementedError
+
+    @property
+    def may_have_refunds(self) -> bool:
+        return self.paid.value != 0 or self.status is OrderStatus.UNKNOWN
+
+    def refund_summary(self, refunds: Sequence[Refund]) -> RefundSummary:
+        raise NotImplementedError
+
+    def actions(self, refunds: Sequence[Refund]) -> list[OrderAction]:
+        allowed = self._actions()
+        if self.refund_summary(refunds).remaining.value <= 0:
+            allowed.discard(OrderAction.REFUND)
+        if any(refund.is_cancelable for refund in refunds):
+            allowed.add(OrderAction.CANCEL_REFUND)
+        return [action for action in OrderAction if action in allowed]
+
+    def _actions(self) -> set[OrderAction]:
+        """What the provider allows in this state, refunds aside."""
+        raise NotImplementedError

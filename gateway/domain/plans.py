@@ -1,0 +1,105 @@
+"""A planned write, and how to tell afterwards whether it happened."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from enum import Enum, auto
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import msgspec
+
+from gateway.domain import exact_json
+from gateway.domain.faults import Fault, FieldPath
+from gateway.domain.money import Money
+from gateway.domain.orders import Order
+from gateway.domain.requests import Request
+
+OrderT = TypeVar("OrderT", bound=Order)
+RequestT = TypeVar("RequestT", bound=Request)
+ExpectedT = TypeVar("ExpectedT")
+T = TypeVar("T")
+
+
+class Plan(msgspec.Struct, Generic[ExpectedT], frozen=True, kw_only=True):
+    """The ledger stores this before anything is sent, so its fields are a stored format."""
+
+    method: str
+    path: str
+    body: str | None = None
+    """The exact JSON: a provider replays its answer only to the very same request."""
+    other_path: str | None = None
+    """To try where `path` answers 404 or 405."""
+    amount: Money | None = None
+    fields: dict[str, FieldPath] = {}
+    """From the provider's dotted paths to ours."""
+    expected: ExpectedT
+    """The order's state before, and what the write does to it."""
+
+    def field_for(self, provider_path: str | None) -> FieldPath | None:
+        while provider_path:
+            if provider_path in self.fields:
+                return self.fields[provider_path]
+            provider_path = provider_path.rpartition(".")[0]
+        return None
+
+
+def json_body(body: Mapping[str, Any], **optional: Any) -> str:
+    given = {name: value for name, value in optional.items() if value is not None}
+    return exact_json.encode({**body, **given}).decode()
+
+
+class Finding(Enum):
+    APPLIED = auto()
+    NO_TRACE = auto()
+    UNCLEAR = auto()
+
+
+class Evidence(NamedTuple):
+    finding: Finding
+    result: Any = None
+
+
+def single_match(candidates: Sequence[T], is_ours: Callable[[T], bool]) -> Evidence:
+    """Judge the new things on an order that a write could have made."""
+    if not candidates:
+        return Evidence(Finding.NO_TRACE)
+    if len(candidates) == 1 and is_ours(candidates[0]):
+        return Evidence(Finding.APPLIED, candidates[0])
+    return Evidence(Finding.UNCLEAR)
+
+
+def compare(now: T, *, before: T, after: T) -> Evidence:
+    if now == after:
+        return Evidence(Finding.APPLIED)
+    return Evidence(Finding.NO_TRACE if now == before else Finding.UNCLEAR)
+
+
+class Write(Generic[OrderT, RequestT, ExpectedT]):
+    """One mutation's rules at one provider. They are pure: the pipeline does the I/O."""
+
+    expects: ClassVar[Any]
+    """The type of `Plan.expected`, to read it back from the ledger."""
+    creates: ClassVar[Any] = None
+    """The type of what the write makes. The ledger keeps that, to give it again."""
+    what_to_check: ClassVar[str] = "the order"
+
+    def plan(self, order: OrderT, request: RequestT) -> Plan[ExpectedT]:
+        """Raises `RefusedError` for what is certainly wrong."""
+        raise NotImplementedError
+
+    def preview(self, order: OrderT, request: RequestT) -> Any:
+        raise NotImplementedError
+
+    def result(self, order: OrderT, plan: Plan[ExpectedT], body: bytes) -> Any:
+        """What the provider's "done" holds. Raises ValueError if it is no such thing."""
+        raise NotImplementedError
+
+    def evidence(self, order: OrderT, expected: ExpectedT, claimed: Collection[str]) -> Evidence:
+        """What the order shows of a write whose answer was lost. Others made what is `claimed`."""
+        raise NotImplementedError
+
+    def confusable(self, one: ExpectedT, other: ExpectedT) -> bool:
+        """Whether the traces of two such writes might not be told apart."""
+        return True
+
+    def explain(self, order: OrderT, request: RequestT, fault: Fault) -> Fault:
+        """Put a provider's refusal in the caller's terms."""
+        return fault

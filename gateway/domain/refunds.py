@@ -1,0 +1,95 @@
+"""What every provider's refunds have in common."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from enum import StrEnum, auto
+from typing import Any, ClassVar, Self, TypeVar
+
+import msgspec
+
+from gateway.domain.ids import OrderRef
+from gateway.domain.money import Money, TaxAmount
+from gateway.domain.provider import Provider
+
+
+class RefundStatus(StrEnum):
+    QUEUED = auto()
+    PENDING = auto()
+    PROCESSING = auto()
+    REFUNDED = auto()
+    FAILED = auto()
+    CANCELED = auto()
+    UNKNOWN = auto()
+
+
+class RefundLine(msgspec.Struct, frozen=True, kw_only=True):
+    order_line_id: str | None
+    name: str | None
+    quantity: int
+    total: Money
+    tax: Money | None
+    provider_id: str | None = None
+    sku: str | None = None
+    unit_price: Money | None = None
+    base_price: Money | None = None
+    discount: Money | None = None
+    taxes: Sequence[TaxAmount] = ()
+
+
+class Refund(msgspec.Struct, frozen=True, kw_only=True):
+    provider: ClassVar[Provider]
+
+    provider_id: str
+    order_provider_id: str
+    status: RefundStatus
+    provider_status: str
+    test_mode: bool | None
+    amount: Money
+    description: str | None
+    metadata: Any
+    created_at: datetime
+    lines: Sequence[RefundLine]
+
+    @property
+    def id(self) -> str:
+        return f"{self.provider}:{self.order_provider_id}:{self.provider_id}"
+
+    @property
+    def order_ref(self) -> OrderRef:
+        return OrderRef(self.provider, self.order_provider_id)
+
+    @property
+    def counts(self) -> bool:
+        """Whether its money has left or may yet leave, as under a status that we do not know."""
+        return self.status not in {RefundStatus.FAILED, RefundStatus.CANCELED}
+
+    @property
+    def is_cancelable(self) -> bool:
+        raise NotImplementedError
+
+    def without_signed_links(self) -> Self:
+        """As the ledger may keep it."""
+        return self
+
+
+R = TypeVar("R", bound=Refund)
+
+
+def newest_first(refunds: Iterable[R]) -> list[R]:
+    """One fixed order, so that an order's refunds read the same by every route."""
+    unique = {refund.provider_id: refund for refund in refunds}
+    return sorted(unique.values(), key=lambda it: (it.created_at, it.provider_id), reverse=True)
+
+
+class RefundSummary(msgspec.Struct, frozen=True):
+    refunded: Money
+    pending: Money
+    remaining: Money
+
+    @classmethod
+    def of(cls, paid: Money, refunds: Sequence[Refund]) -> "RefundSummary":
+        counted = Money.sum((it.amount for it in refunds if it.counts), paid.currency)
+        refunded = Money.sum(
+            (it.amount for it in refunds if it.status is RefundStatus.REFUNDED), paid.currency
+        )
+        return cls(refunded, counted - refunded, (paid - counted).at_least_zero())
