@@ -1,0 +1,1 @@
+"""The providers' APIs. Their JSON and their rules stay in their own folders."""

@@ -1,0 +1,149 @@
+"""What the rest of the gateway needs from a provider."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+import msgspec
+
+from gateway.domain.errors import ErrorCode, InvalidInputError, ProviderError
+from gateway.domain.faults import Fault, RefusedError, faults_of
+from gateway.domain.orders import Order, Part
+from gateway.domain.plans import Plan, Write
+from gateway.domain.provider import Account
+from gateway.domain.refunds import Refund
+from gateway.domain.requests import Request
+from gateway.providers.http.client import NotSentError, ProviderClient, Reply, StatusError
+from gateway.providers.pages import Listed, Page, Position
+from gateway.providers.verdicts import Ruling, Verdict
+
+OrderT = TypeVar("OrderT", bound=Order)
+RefundT = TypeVar("RefundT", bound=Refund)
+T = TypeVar("T")
+
+
+class Adapter(ABC, Generic[OrderT, RefundT]):
+    order_type: ClassVar[type[Order]]
+    largest_page: ClassVar[int]
+    writes: ClassVar[Mapping[type[Request], Write[Any, Any, Any]]]
+    replay_seconds: ClassVar[float]
+    """How long a POST is safe to send again under its key: the provider's window, less a margin."""
+
+    def __init__(self, client: ProviderClient, *, test_mode: bool) -> None:
+        self.client = client
+        self.provider = client.provider
+        self.account = Account(client.provider, test_mode)
+
+    def could_own(self, order_id: str) -> bool:
+        return True
+
+    @abstractmethod
+    async def order(self, order_id: str, parts: Collection[Part] = ()) -> OrderT | None:
+        """The order, with those of `parts` that come in the same call."""
+
+    @abstractmethod
+    async def whole_order(self, order_id: str) -> OrderT | None:
+        """The order with every part, however many calls that takes. Writes plan from this."""
+
+    @abstractmethod
+    async def orders(
+        self, start: Position | None, limit: int, *, backwards: bool = False
+    ) -> Page[OrderT]:
+        """Orders onward from `start`, nearest first."""
+
+    @abstractmethod
+    async def refunds(self, order: OrderT) -> Sequence[RefundT]:
+        """All of one order's refunds, newest first."""
+
+    @abstractmethod
+    async def account_refunds(self, cursor: str | None) -> Page[Listed[RefundT]]:
+        """A page of the refunds of all orders."""
+
+    def listed_refunds_suffice(
+        self,
+        order: OrderT,
+        refunds: Sequence[RefundT],
+        *,
+        list_has_lines: bool,
+    ) -> bool:
+        """Whether the account-wide list gave all that the order's own route would."""
+        return True
+
+    @abstractmethod
+    def _judge_refusal(self, reply: Reply, plan: Plan[Any]) -> Verdict:
+        """Read a 4xx answer to a write. Raises `msgspec.DecodeError` if it is not the API's."""
+
+    async def check(self) -> None:
+        await self.orders(None, 1)
+
+    def write_for(self, request: Request) -> Write[Any, Any, Any]:
+        write = self.writes.get(type(request))
+        if write is None:
+            message = f"{self.provider.label} orders do not support {request.mutation}."
+            raise RefusedError(Fault(ErrorCode.NOT_SUPPORTED, message, (request.id_field,)))
+        return write
+
+    def plan(self, order: OrderT, request: Request) -> Plan[Any]:
+        return self.write_for(request).plan(order, request)
+
+    async def send(self, plan: Plan[Any], key: str, deadline: float) -> Verdict:
+        try:
+            reply = await self.client.write(plan.method, plan.path, plan.body, key, deadline)
+            if plan.other_path and reply.status in {404, 405}:
+                reply = await self.client.write(
+                    plan.method, plan.other_path, plan.body, f"{key}-2", deadline
+                )
+        except NotSentError as error:
+            return Verdict(Ruling.TURNED_AWAY, faults_of(error))
+        except ProviderError as error:
+            return Verdict(Ruling.LOST, faults_of(error))
+        replayed = reply.headers.get("Idempotent-Replayed", "").lower() == "true"
+        return self._judge(reply, plan)._replace(replayed=replayed)
+
+    def _judge(self, reply: Reply, plan: Plan[Any]) -> Verdict:
+        if 200 <= reply.status < 300:
+            return Verdict(Ruling.DONE, body=reply.body)
+        faults = faults_of(self.client.status_error(reply))
+        if reply.status in {401, 403, 429}:
+            return Verdict(Ruling.TURNED_AWAY, faults)
+        # A redirect, a proxy's timeout (408, 499) or any 5xx can follow a write that was made.
+        if not 400 <= reply.status < 499 or reply.status == 408:
+            return Verdict(Ruling.LOST, faults)
+        try:
+            return self._judge_refusal(reply, plan)
+        except msgspec.DecodeError:
+            return Verdict(Ruling.LOST if reply.status == 409 else Ruling.TURNED_AWAY, faults)
+
+    async def _read_if_found(
+        self, path: str, query: Mapping[str, str | int], decode: Callable[[bytes], T]
+    ) -> T | None:
+        try:
+            return await self.client.read(path, query, decode)
+        except StatusError as error:
+            if error.code is ErrorCode.NOT_FOUND:
+                return None
+            raise
+
+    async def _read_list(
+        self, path: str, query: Mapping[str, str | int], decode: Callable[[bytes], T], *, top: bool
+    ) -> T:
+        """Read the orders from the `top`, or from a place that came out of a caller's cursor."""
+        try:
+            return await self.client.read(path, query, decode)
+        except StatusError as error:
+            if not top and error.code in {ErrorCode.NOT_FOUND, ErrorCode.PROVIDER_REJECTED}:
+                raise self._unknown_position() from error
+            if error.code is ErrorCode.NOT_FOUND:
+                message = f"{self.provider.label}'s base URL has no {path}."
+                raise ProviderError(
+                    self.provider, ErrorCode.PROVIDER_MISCONFIGURED, message
+                ) from error
+            raise
+
+    def _unknown_position(self) -> InvalidInputError:
+        return InvalidInputError(
+            f"{self.provider.label} does not know the cursor's order. Start from the first page."
+        )
+
+
+AnyAdapter = Adapter[Any, Any]

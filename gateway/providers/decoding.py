@@ -1,0 +1,103 @@
+"""Reads providers' JSON into typed values: fast when it is clean, forgiving when it is not."""
+
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import Annotated, Any, Generic, TypeVar
+
+import msgspec
+
+from gateway.domain import exact_json
+from gateway.domain.ids import is_provider_id
+from gateway.providers.pages import Unreadable
+
+Wire = TypeVar("Wire")
+T = TypeVar("T")
+
+Time = Annotated[datetime, msgspec.Meta(tz=True)]
+
+
+class Shape(msgspec.Struct, rename="camel", kw_only=True, gc=False):
+    """A provider's JSON object. Fields that it does not name are ignored."""
+
+
+class Link(Shape):
+    href: str | None = None
+
+
+def href(link: Link | None) -> str | None:
+    return link.href if link else None
+
+
+def text(value: str | int | None) -> str | None:
+    """Some text fields arrive as numbers."""
+    return value if value is None else str(value)
+
+
+class Reader(Generic[Wire]):
+    def __init__(self, shape: type[Wire]) -> None:
+        self._decode = msgspec.json.Decoder(shape, float_hook=exact_json.exact_number).decode
+
+    def __call__(self, body: bytes | msgspec.Raw) -> Wire:
+        wire: Wire
+        try:
+            try:
+                wire = self._decode(body)
+            except msgspec.ValidationError:
+                wire = self._decode(exact_json.encode(_tidied(exact_json.decode(body))))
+        except (UnicodeDecodeError, RecursionError, ArithmeticError) as error:
+            raise msgspec.DecodeError(type(error).__name__) from error
+        return wire
+
+
+def _tidied(value: Any) -> Any:
+    """Drop the `{}` that stands in for a list's items. The shop's metadata is left as it is."""
+    if isinstance(value, list):
+        return [_tidied(item) for item in value if item != {}]
+    if isinstance(value, dict):
+        return {key: it if key == "metadata" else _tidied(it) for key, it in value.items()}
+    return value
+
+
+def read_each(
+    items: Iterable[msgspec.Raw], read: Callable[[msgspec.Raw], T]
+) -> list[T | Unreadable]:
+    """One item that cannot be read does not take the others with it."""
+    entries: list[T | Unreadable] = []
+    for raw in items:
+        try:
+            entries.append(read(raw))
+        except ValueError as error:
+            if b"".join(bytes(raw).split()) != b"{}":
+                entries.append(_unreadable(raw, str(error)))
+    return entries
+
+
+class _Identity(Shape):
+    id: str | None = None
+
+
+class _Dated(Shape):
+    created_at: Time | None = None
+
+
+def _unreadable(raw: msgspec.Raw, reason: str) -> Unreadable:
+    provider_id = _salvage(raw, _Identity).id
+    return Unreadable(
+        provider_id=provider_id if provider_id and is_provider_id(provider_id) else None,
+        created_at=_salvage(raw, _Dated).created_at,
+        reason=reason,
+    )
+
+
+def _salvage(raw: msgspec.Raw, shape: type[T]) -> T:
+    try:
+        return msgspec.json.decode(raw, type=shape)
+    except (ValueError, RecursionError):
+        return shape()
+
+
+def checked_id(provider_id: str) -> str:
+    """Ids go back into URLs and cursors, and into ours between colons."""
+    if not is_provider_id(provider_id):
+        raise msgspec.ValidationError("Expected an id of letters, digits, '_', '-' and '.'")
+    return provider_id

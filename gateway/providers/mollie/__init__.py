@@ -1,0 +1,1 @@
+"""Mollie's Orders API, v2."""

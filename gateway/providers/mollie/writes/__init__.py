@@ -1,0 +1,1 @@
+"""Mollie's rules for each write, one to a file."""

@@ -1,0 +1,211 @@
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import msgspec
+
+from gateway.domain import checks, exact_json, requests
+from gateway.domain.faults import Fault, Faults, FieldPath, invalid, wrong_state
+from gateway.domain.money import Money
+from gateway.domain.orders import OrderStatus
+from gateway.domain.plans import Evidence, Plan, Write, json_body, single_match
+from gateway.domain.previews import RefundPreview
+from gateway.domain.refunds import RefundLine
+from gateway.providers.mollie.model import LineStatus, MollieOrder, MollieOrderLine, MollieRefund
+from gateway.providers.mollie.reading import read_refund
+from gateway.providers.mollie.writes.limits import check_metadata
+from gateway.providers.mollie.writes.portions import (
+    Portion,
+    fields_of,
+    money_body,
+    take,
+    unrefunded,
+)
+
+# Mollie's pages give both 140 and 255. Between the two, Mollie decides.
+LONGEST_DESCRIPTION = 255
+
+_UNPAID = frozenset({LineStatus.CREATED, LineStatus.AUTHORIZED, LineStatus.CANCELED})
+_CANCEL_INSTEAD = "Cancel the line instead, with manageOrderLines."
+
+
+class Expected(msgspec.Struct, frozen=True, kw_only=True):
+    earlier_refunds: list[str]
+    amount: Money
+    units: dict[str, int]
+    """By line id; empty for a refund on the payment."""
+    whole_order: bool
+    description: str | None
+    metadata: Any
+
+
+class Draft(NamedTuple):
+    amount: Money
+    portions: list[Portion]
+    """Empty for a refund on the payment."""
+
+
+class CreateRefund(Write[MollieOrder, requests.CreateRefund, Expected]):
+    expects = Expected
+    creates = MollieRefund
+    what_to_check = "the order's refunds"
+
+    def plan(self, order: MollieOrder, request: requests.CreateRefund) -> Plan[Expected]:
+        amount, portions = _draft(order, request)
+        body: dict[str, Any]
+        fields: dict[str, FieldPath] = {"description": ("description",), "metadata": ("metadata",)}
+        path = f"/orders/{order.provider_id}/refunds"
+        if not portions:
+            path = f"/payments/{_payment_id(order)}/refunds"
+            body = {"amount": money_body(amount)}
+            fields["amount"] = ("full",) if request.full else ("amount",)
+        elif request.full:
+            body = {"lines": []}  # Mollie's word for "everything"
+            fields["lines"] = ("full",)
+        else:
+            body = {"lines": [portion.body() for portion in portions]}
+            fields |= {"lines": ("lines",), **fields_of(portions)}
+        return Plan(
+            method="POST",
+            path=path,
+            body=json_body(body, description=request.description, metadata=request.metadata),
+            amount=amount,
+            fields=fields,
+            expected=Expected(
+                earlier_refunds=[refund.provider_id for refund in order.refunds or ()],
+                amount=amount,
+                units={portion.line.provider_id: portion.quantity for portion in portions},
+                whole_order=request.full,
+                description=request.description,
+                metadata=request.metadata,
+            ),
+        )
+
+    def preview(self, order: MollieOrder, request: requests.CreateRefund) -> RefundPreview:
+        amount, portions = _draft(order, request)
+        if not portions:
+            return RefundPreview(amount=amount, tax=None, exact=True, lines=[])
+        taxes = [portion.line.tax_in(portion.total) for portion in portions]
+        lines = [
+            RefundLine(
+                order_line_id=portion.line.id,
+                name=portion.line.name,
+                quantity=portion.quantity,
+                total=portion.total,
+                tax=tax,
+            )
+            for portion, tax in zip(portions, taxes, strict=True)
+        ]
+        # Without its counters, what is left of a line is not certain.
+        exact = all(portion.line.refundable_quantity is not None for portion in portions)
+        return RefundPreview(
+            amount=amount, tax=Money.sum(taxes, amount.currency), exact=exact, lines=lines
+        )
+
+    def result(self, order: MollieOrder, plan: Plan[Expected], body: bytes) -> MollieRefund:
+        return read_refund(body, order.provider_id)
+
+    def evidence(
+        self, order: MollieOrder, expected: Expected, claimed: Collection[str]
+    ) -> Evidence:
+        known = {*expected.earlier_refunds, *claimed}
+        candidates = [
+            refund
+            for refund in order.refunds or ()
+            if refund.provider_id not in known and _could_be(refund, expected)
+        ]
+        return single_match(candidates, lambda refund: _is(refund, expected))
+
+    def confusable(self, one: Expected, other: Expected) -> bool:
+        return one.whole_order or other.whole_order or one.amount == other.amount
+
+    def explain(self, order: MollieOrder, request: requests.CreateRefund, fault: Fault) -> Fault:
+        """Add a suggestion within Mollie's own bounds."""
+        least, most, path = fault.minimum_amount, fault.maximum_amount, fault.path or ()
+        if least is None or most is None:
+            return fault
+        portions = [it for it in _draft(order, request).portions if it.path == path[:-1]]
+        fair = portions[0].total if portions else most
+        return msgspec.structs.replace(fault, suggested_amount=max(least, min(fair, most)))
+
+
+def _draft(order: MollieOrder, request: requests.CreateRefund) -> Draft:
+    faults = Faults()
+    currency = order.total.currency
+    checks.require_one_way(request, faults)
+    checks.check_length(request.description, LONGEST_DESCRIPTION, ("description",), faults)
+    check_metadata(request.metadata, ("metadata",), faults)
+    portions = []
+    for path, choice, line in checks.chosen_lines(request, order.lines, faults):
+        with faults.at():
+            _require_paid(line, (*path, "lineId"))
+            portions.append(take(line, unrefunded(line), choice, path, "refund"))
+    amount = Money.sum((portion.total for portion in portions), currency)
+    if request.amount:
+        with faults.at():
+            amount = checks.read_positive_money(request.amount, currency, ("amount",))
+    faults.refuse_if_any()
+
+    remaining = _remaining(order)
+    if request.full:
+        return _everything(order, remaining)
+    if request.lines and amount.value <= 0:
+        raise invalid(("lines",), f"These lines come to {amount}, which is nothing to pay back.")
+    checks.require_at_most(amount, remaining, ("lines",) if request.lines else ("amount",))
+    return Draft(amount, portions)
+
+
+def _everything(order: MollieOrder, remaining: Money) -> Draft:
+    """After a refund on the payment, the lines come to more than is left: use the payment too."""
+    stocks = [(line, unrefunded(line)) for line in order.lines if line.status not in _UNPAID]
+    portions = [Portion(line, *stock) for line, stock in stocks if stock.quantity > 0]
+    in_lines = Money.sum((portion.total for portion in portions), remaining.currency)
+    return Draft(remaining, portions if in_lines == remaining else [])
+
+
+def _remaining(order: MollieOrder) -> Money:
+    if order.paid.value <= 0:
+        advice = " Cancel its lines instead." if order.status is OrderStatus.AUTHORIZED else ""
+        raise wrong_state(f"This order is {order.provider_status}, with nothing paid.{advice}")
+    remaining = order.refund_summary(order.refunds or ()).remaining
+    if remaining.value <= 0:
+        raise wrong_state("Nothing of this order is left to refund.")
+    return remaining
+
+
+def _require_paid(line: MollieOrderLine, path: FieldPath) -> None:
+    if line.status in _UNPAID:
+        advice = "" if line.status is LineStatus.CANCELED else f" {_CANCEL_INSTEAD}"
+        raise wrong_state(f"This line is {line.status}, so nothing was paid for it.{advice}", path)
+
+
+def _payment_id(order: MollieOrder) -> str:
+    if order.paid_payment is None:
+        raise wrong_state("Mollie shows no paid payment on this order to refund from.")
+    return order.paid_payment.provider_id
+
+
+def _units(refund: MollieRefund) -> dict[str | None, int]:
+    return {line.provider_id: line.quantity for line in refund.lines}
+
+
+def _could_be(refund: MollieRefund, expected: Expected) -> bool:
+    """Generous, since "no trace" is what allows a second attempt."""
+    if expected.whole_order:
+        return True
+    if refund.lines and expected.units:
+        return _units(refund).keys() == expected.units.keys()
+    return refund.amount == expected.amount
+
+
+def _is(refund: MollieRefund, expected: Expected) -> bool:
+    metadata = refund.metadata
+    if isinstance(metadata, str) and metadata != expected.metadata:
+        with suppress(ValueError):  # it can come back as JSON inside a string
+            metadata = exact_json.decode(metadata)
+    return (
+        refund.amount == expected.amount
+        and (not refund.lines or _units(refund) == expected.units)
+        and expected.description in {None, refund.description}
+        and (metadata or None) == (expected.metadata or None)
+    )

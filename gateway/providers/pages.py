@@ -1,0 +1,81 @@
+"""One page of a provider's list."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime
+from typing import Generic, NamedTuple, TypeVar
+from urllib.parse import parse_qs
+
+import msgspec
+
+from gateway.domain.errors import ErrorCode, ProviderError
+from gateway.domain.ids import is_provider_id
+from gateway.domain.provider import Provider
+
+T = TypeVar("T")
+
+MOST_PAGES_OF_ONE_ORDER = 100
+
+
+class Position(NamedTuple):
+    """A place in a provider's list: just before an item, or just `past` it."""
+
+    id: str
+    past: bool
+
+
+class Unreadable(msgspec.Struct, frozen=True, kw_only=True):
+    provider_id: str | None
+    created_at: datetime | None
+    reason: str
+
+    def error(self, provider: Provider, noun: str) -> ProviderError:
+        name = self.provider_id or "without an id"
+        message = f"{provider.label} {noun} {name} is unreadable: {self.reason}"
+        return ProviderError(provider, ErrorCode.PROVIDER_BAD_RESPONSE, message)
+
+
+class Page(msgspec.Struct, Generic[T], frozen=True):
+    entries: Sequence[T | Unreadable]
+    next: str | None
+    """The provider's cursor for what follows; None at the end."""
+
+
+class Listed(msgspec.Struct, Generic[T], frozen=True, kw_only=True):
+    """An item of an account-wide list."""
+
+    created_at: datetime
+    order_id: str | None
+    """None where it is known to belong to no order."""
+    item: T | None
+
+
+ReadPage = Callable[[str | None], Awaitable[Page[T]]]
+
+
+def cursor_in(url: str | None, parameter: str) -> str | None:
+    """Only the cursor is taken from a provider's link: its host and path are never followed."""
+    if url is None:
+        return None
+    cursor = parse_qs(url.partition("?")[2]).get(parameter, [""])[0]
+    if not is_provider_id(cursor):
+        raise msgspec.ValidationError(f"Expected `{parameter}` in the link to the next page")
+    return cursor
+
+
+async def read_all(provider: Provider, noun: str, read_page: ReadPage[T]) -> list[T]:
+    """A whole list or an error: a part of one would give wrong sums."""
+    items: list[T] = []
+    cursors: list[str | None] = [None]
+    while len(cursors) <= MOST_PAGES_OF_ONE_ORDER:
+        page = await read_page(cursors[-1])
+        for entry in page.entries:
+            if isinstance(entry, Unreadable):
+                raise entry.error(provider, noun)
+            items.append(entry)
+        if page.next is None:
+            return items
+        if page.next in cursors:
+            break
+        cursors.append(page.next)
+    message = f"{provider.label}'s {noun} list does not end."
+    raise ProviderError(provider, ErrorCode.PROVIDER_BAD_RESPONSE, message)

@@ -1,0 +1,123 @@
+"""Which of Vatly's calls answer which of the gateway's questions."""
+
+import asyncio
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
+
+import msgspec
+from msgspec.structs import replace
+
+from gateway.domain import requests
+from gateway.domain.orders import Part
+from gateway.domain.plans import Plan, Write
+from gateway.domain.refunds import newest_first
+from gateway.providers.adapter import Adapter
+from gateway.providers.http.client import Reply, UnreadableError
+from gateway.providers.pages import Listed, Page, Position, Unreadable, read_all
+from gateway.providers.vatly import reading
+from gateway.providers.vatly.model import Chargeback, Customer, VatlyOrder, VatlyRefund
+from gateway.providers.vatly.refusals import judge_refusal
+from gateway.providers.vatly.writes.cancel_refund import CancelRefund
+from gateway.providers.vatly.writes.create_refund import CreateRefund
+from gateway.providers.vatly.writes.request_address_update_link import RequestAddressUpdateLink
+from gateway.providers.verdicts import Verdict
+
+T = TypeVar("T", VatlyRefund, Customer, Chargeback)
+OfOrder = TypeVar("OfOrder", VatlyRefund, Chargeback)
+
+
+class VatlyAdapter(Adapter[VatlyOrder, VatlyRefund]):
+    order_type = VatlyOrder
+    largest_page = 100
+    replay_seconds = 23 * 60 * 60
+    writes: ClassVar[Mapping[type[requests.Request], Write[Any, Any, Any]]] = {
+        requests.CreateRefund: CreateRefund(),
+        requests.CancelRefund: CancelRefund(),
+        requests.RequestAddressUpdateLink: RequestAddressUpdateLink(),
+    }
+
+    async def order(self, order_id: str, parts: Collection[Part] = ()) -> VatlyOrder | None:
+        return await self._read_if_found(f"/orders/{order_id}", {}, reading.read_order)
+
+    async def whole_order(self, order_id: str) -> VatlyOrder | None:
+        order = await self.order(order_id)
+        if order is None:
+            return None
+        return replace(order, refunds=await self.refunds(order) if order.may_have_refunds else [])
+
+    async def orders(
+        self, start: Position | None, limit: int, *, backwards: bool = False
+    ) -> Page[VatlyOrder]:
+        query: dict[str, str | int] = {"limit": limit}
+        if start:
+            query["endingBefore" if backwards else "startingAfter"] = start.id
+        listing = self._read_list(
+            "/orders",
+            query,
+            lambda body: reading.read_page(body, reading.read_order, limit, backwards=backwards),
+            top=start is None,
+        )
+        if start is None or start.past != backwards:
+            return await listing
+        # Vatly's cursors leave their own order out, and this one is still ahead of us.
+        first, page = await asyncio.gather(self._entry(start.id), listing)
+        return Page([*first, *page.entries], page.next)
+
+    async def refunds(self, order: VatlyOrder) -> Sequence[VatlyRefund]:
+        path = f"/orders/{order.provider_id}/refunds"
+        refunds = await read_all(
+            self.provider, "refund", lambda cursor: self._page(path, cursor, reading.read_refund)
+        )
+        # Asked about a credit note, Vatly may list the refund that made it.
+        return newest_first(it for it in refunds if it.order_provider_id == order.provider_id)
+
+    async def account_refunds(self, cursor: str | None) -> Page[Listed[VatlyRefund]]:
+        return _listed(await self._page("/refunds", cursor, reading.read_refund))
+
+    async def chargebacks(self, order: VatlyOrder) -> Sequence[Chargeback]:
+        path = f"/orders/{order.provider_id}/chargebacks"
+        return await read_all(
+            self.provider,
+            "chargeback",
+            lambda cursor: self._page(path, cursor, reading.read_chargeback),
+        )
+
+    async def account_chargebacks(self, cursor: str | None) -> Page[Listed[Chargeback]]:
+        return _listed(await self._page("/chargebacks", cursor, reading.read_chargeback))
+
+    async def customer(self, customer_id: str) -> Customer | None:
+        return await self._read_if_found(f"/customers/{customer_id}", {}, reading.read_customer)
+
+    async def customers(self, cursor: str | None) -> Page[Customer]:
+        return await self._page("/customers", cursor, reading.read_customer)
+
+    def _judge_refusal(self, reply: Reply, plan: Plan[Any]) -> Verdict:
+        return judge_refusal(reply.status, reply.body, plan)
+
+    async def _entry(self, order_id: str) -> Sequence[VatlyOrder | Unreadable]:
+        """One order, as a list would give it."""
+        try:
+            order = await self.order(order_id)
+        except UnreadableError as error:
+            return [Unreadable(provider_id=order_id, created_at=None, reason=error.reason)]
+        return [order] if order else []
+
+    async def _page(
+        self, path: str, cursor: str | None, read: Callable[[msgspec.Raw], T]
+    ) -> Page[T]:
+        query: dict[str, str | int] = {"limit": self.largest_page}
+        if cursor:
+            query["startingAfter"] = cursor
+        return await self.client.read(
+            path, query, lambda body: reading.read_page(body, read, self.largest_page)
+        )
+
+
+def _listed(page: Page[OfOrder]) -> Page[Listed[OfOrder]]:
+    entries = [
+        it
+        if isinstance(it, Unreadable)
+        else Listed(created_at=it.created_at, order_id=it.order_provider_id, item=it)
+        for it in page.entries
+    ]
+    return Page(entries, page.next)

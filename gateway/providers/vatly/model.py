@@ -1,0 +1,147 @@
+"""Vatly's orders, and what follows from their fields."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, Self
+
+import msgspec
+
+from gateway.domain.money import Money, TaxAmount
+from gateway.domain.orders import Address, Order, OrderAction, OrderLine, OrderStatus
+from gateway.domain.provider import Provider
+from gateway.domain.refunds import Refund, RefundStatus, RefundSummary
+
+
+class Discount(msgspec.Struct, frozen=True, kw_only=True):
+    provider_id: str | None
+    description: str | None
+    type: str | None
+    percentage: Decimal | None
+    amount: Money
+
+
+class VatlyOrderLine(OrderLine, frozen=True, kw_only=True):
+    subtotal: Money
+    base_price: Money
+    taxes: Sequence[TaxAmount]
+    discounts: Sequence[Discount]
+    product_type: str | None
+    product_id: str | None
+    subscription_id: str | None
+
+    @property
+    def tax(self) -> Money:
+        return _sum_of(self.taxes, self.total.currency)
+
+    @property
+    def tax_rate(self) -> Decimal | None:
+        return self.taxes[0].rate if len(self.taxes) == 1 else None
+
+    @property
+    def discount(self) -> Money | None:
+        return _sum_of(self.discounts, self.total.currency) if self.discounts else None
+
+
+class VatlyRefund(Refund, frozen=True, kw_only=True):
+    provider = Provider.VATLY
+
+    subtotal: Money
+    taxes: Sequence[TaxAmount]
+    merchant_id: str | None
+    customer_id: str | None
+    credit_note_provider_id: str | None
+    credit_note_url: str | None
+
+    @property
+    def tax(self) -> Money:
+        return _sum_of(self.taxes, self.amount.currency)
+
+    @property
+    def credit_note_id(self) -> str | None:
+        return self.credit_note_provider_id and f"{self.provider}:{self.credit_note_provider_id}"
+
+    @property
+    def is_cancelable(self) -> bool:
+        return self.status is RefundStatus.PENDING
+
+    def without_signed_links(self) -> Self:
+        return msgspec.structs.replace(self, credit_note_url=None)
+
+
+class Customer(msgspec.Struct, frozen=True, kw_only=True):
+    provider_id: str
+    email: str | None
+    name: str | None
+    metadata: Any
+    created_at: datetime | None
+
+
+class Chargeback(msgspec.Struct, frozen=True, kw_only=True):
+    provider_id: str
+    order_provider_id: str
+    credit_note_provider_id: str | None
+    status: str | None
+    amount: Money
+    settlement_amount: Money | None
+    reason: str | None
+    created_at: datetime
+
+
+class VatlyOrder(Order, frozen=True, kw_only=True):
+    provider = Provider.VATLY
+
+    lines: Sequence[VatlyOrderLine]
+    refunds: Sequence[VatlyRefund] | None = None
+    subtotal: Money
+    taxes: Sequence[TaxAmount]
+    discounts: Sequence[Discount]
+    merchant_id: str | None
+    merchant_details: Address | None
+    customer_id: str | None
+    invoice_url: str | None
+    cancellation_reason: str | None
+    refundable_subtotal: Money | None
+    reversed_subtotal: Money | None
+
+    @property
+    def tax(self) -> Money:
+        return _sum_of(self.taxes, self.total.currency)
+
+    @property
+    def paid(self) -> Money:
+        is_paid = self.status is OrderStatus.PAID
+        return self.total.at_least_zero() if is_paid else Money.zero(self.total.currency)
+
+    def unrefunded_subtotal(self, refunds: Sequence[Refund]) -> Money:
+        nets = (it.subtotal for it in refunds if it.counts and isinstance(it, VatlyRefund))
+        return (self.subtotal - Money.sum(nets, self.total.currency)).at_least_zero()
+
+    def remaining_subtotal(self, refunds: Sequence[Refund]) -> Money:
+        """Chargebacks lower it too. Whether Vatly's own figure minds pending refunds is unknown."""
+        remaining = self.unrefunded_subtotal(refunds)
+        if self.reversed_subtotal is not None:
+            unsettled = [it for it in refunds if it.status is not RefundStatus.REFUNDED]
+            remaining = min(remaining, self.unrefunded_subtotal(unsettled) - self.reversed_subtotal)
+        if self.refundable_subtotal is not None:
+            remaining = min(remaining, self.refundable_subtotal)
+        return remaining.at_least_zero()
+
+    def refund_summary(self, refunds: Sequence[Refund]) -> RefundSummary:
+        summary = RefundSummary.of(self.paid, refunds)
+        net, unrefunded = self.remaining_subtotal(refunds), self.unrefunded_subtotal(refunds)
+        if net.value and net == unrefunded:
+            return summary
+        remaining = summary.remaining.share(net.value, unrefunded.value or 1)
+        return RefundSummary(summary.refunded, summary.pending, remaining)
+
+    def _actions(self) -> set[OrderAction]:
+        if self.status in {OrderStatus.CANCELED, OrderStatus.EXPIRED, OrderStatus.FAILED}:
+            return set()
+        return {OrderAction.REFUND, OrderAction.REQUEST_ADDRESS_UPDATE_LINK}
+
+
+def _sum_of(items: Sequence[TaxAmount | Discount], currency: str) -> Money:
+    if len(items) == 1:
+        return items[0].amount
+    return Money.sum((item.amount for item in items), currency)

@@ -1,0 +1,226 @@
+"""From Vatly's JSON to the model. Each reader raises ValueError for what it cannot read."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import msgspec
+
+from gateway.domain.money import Money, TaxAmount
+from gateway.domain.orders import Address, OrderStatus
+from gateway.domain.refunds import RefundLine, RefundStatus
+from gateway.providers.decoding import Reader, checked_id, href, read_each, text
+from gateway.providers.pages import Page, cursor_in
+from gateway.providers.vatly import wire
+from gateway.providers.vatly.model import (
+    Chargeback,
+    Customer,
+    Discount,
+    VatlyOrder,
+    VatlyOrderLine,
+    VatlyRefund,
+)
+
+T = TypeVar("T", VatlyOrder, VatlyRefund, Customer, Chargeback)
+Json = bytes | msgspec.Raw
+
+_ORDER_STATUSES = {
+    name: OrderStatus(name)
+    for name in ("created", "pending", "paid", "canceled", "expired", "failed")
+}
+_REFUND_STATUSES = {it.value: it for it in RefundStatus} | {"completed": RefundStatus.REFUNDED}
+
+_LISTING: Any = wire.Envelope | list[msgspec.Raw]
+_list: Reader[wire.Envelope | list[msgspec.Raw]] = Reader(_LISTING)
+_order = Reader(wire.Order)
+_refund = Reader(wire.Refund)
+_customer = Reader(wire.Customer)
+_chargeback = Reader(wire.Chargeback)
+_link = Reader(wire.SignedLink)
+
+
+def read_page(
+    body: bytes, read: Callable[[msgspec.Raw], T], limit: int, *, backwards: bool = False
+) -> Page[T]:
+    """Entries come nearest first. A bare array has no links: if it is full, more may follow."""
+    listing = _list(body)
+    entries = read_each(listing if isinstance(listing, list) else listing.data, read)
+    if backwards:
+        entries.reverse()
+    if isinstance(listing, list) or listing.links is None:
+        return Page(entries, entries[-1].provider_id if len(entries) >= limit else None)
+    if backwards:
+        return Page(
+            entries, cursor_in(href(listing.links.prev or listing.links.previous), "endingBefore")
+        )
+    return Page(entries, cursor_in(href(listing.links.next), "startingAfter"))
+
+
+def read_order(body: Json) -> VatlyOrder:
+    it = _order(body)
+    prefix = f"vatly:{checked_id(it.id)}:"
+    return VatlyOrder(
+        provider_id=it.id,
+        number=it.invoice_number,
+        status=_ORDER_STATUSES.get(it.status, OrderStatus.UNKNOWN),
+        provider_status=it.status,
+        test_mode=it.testmode,
+        created_at=it.created_at,
+        total=it.total,
+        subtotal=it.subtotal,
+        taxes=_taxes(it.tax_summary),
+        discounts=_discounts(it.discounts),
+        payment_method=it.payment_method,
+        billing_address=_address(it.customer_details),
+        metadata=_metadata(it.metadata),
+        lines=[_line(line, prefix, it.total.currency) for line in it.lines],
+        merchant_id=it.merchant_id,
+        merchant_details=_address(it.merchant_details),
+        customer_id=it.customer_id,
+        invoice_url=href(it.links.customer_invoice) if it.links else None,
+        cancellation_reason=it.cancellation_reason,
+        refundable_subtotal=it.refundable_subtotal,
+        reversed_subtotal=it.reversed_subtotal,
+    )
+
+
+def read_refund(body: Json) -> VatlyRefund:
+    it = _refund(body)
+    return VatlyRefund(
+        provider_id=checked_id(it.id),
+        order_provider_id=checked_id(it.original_order_id),
+        status=_REFUND_STATUSES.get(it.status, RefundStatus.UNKNOWN),
+        provider_status=it.status,
+        test_mode=it.testmode,
+        amount=it.total,
+        subtotal=it.subtotal,
+        taxes=_taxes(it.tax_summary),
+        description=it.lines[0].description if _one_description(it.lines) else None,
+        metadata=_metadata(it.metadata),
+        created_at=it.created_at,
+        lines=[_refund_line(line) for line in it.lines],
+        merchant_id=it.merchant_id,
+        customer_id=it.customer_id,
+        credit_note_provider_id=it.order_id,
+        credit_note_url=href(it.links.customer_invoice) if it.links else None,
+    )
+
+
+def read_customer(body: Json) -> Customer:
+    it = _customer(body)
+    return Customer(
+        provider_id=it.id,
+        email=it.email,
+        name=it.name,
+        metadata=_metadata(it.metadata),
+        created_at=it.created_at,
+    )
+
+
+def read_chargeback(body: Json) -> Chargeback:
+    it = _chargeback(body)
+    return Chargeback(
+        provider_id=it.id,
+        order_provider_id=it.original_order_id,
+        credit_note_provider_id=it.order_id,
+        status=it.status,
+        amount=it.amount,
+        settlement_amount=it.settlement_amount,
+        reason=it.reason,
+        created_at=it.created_at,
+    )
+
+
+def read_link(body: Json) -> str:
+    return _link(body).href
+
+
+def _line(it: wire.Line, id_prefix: str, currency: str) -> VatlyOrderLine:
+    if it.total.currency != currency:
+        raise ValueError(f"Expected every line in {currency}")
+    return VatlyOrderLine(
+        id=id_prefix + it.id,
+        provider_id=it.id,
+        name=it.description,
+        quantity=it.quantity,
+        total=it.total,
+        subtotal=it.subtotal,
+        base_price=it.base_price,
+        taxes=_taxes(it.taxes),
+        discounts=_discounts(it.discounts),
+        product_type=it.product_type,
+        product_id=it.product_id,
+        subscription_id=it.related_resources.subscription_id if it.related_resources else None,
+    )
+
+
+def _refund_line(it: wire.Line) -> RefundLine:
+    taxes = _taxes(it.taxes)
+    return RefundLine(
+        order_line_id=None,  # Vatly does not say
+        provider_id=it.id,
+        name=it.description,
+        quantity=it.quantity,
+        base_price=it.base_price,
+        total=it.total,
+        tax=Money.sum((tax.amount for tax in taxes), it.total.currency),
+        taxes=taxes,
+    )
+
+
+def _one_description(lines: list[wire.Line]) -> bool:
+    return len({line.description for line in lines}) == 1
+
+
+_NO_RATE = wire.TaxRate()
+
+
+def _taxes(taxes: wire.Taxes) -> list[TaxAmount]:
+    if isinstance(taxes, Money):
+        return [TaxAmount(name=None, rate=None, amount=taxes)]
+    return [
+        TaxAmount(
+            name=(rate := item.tax_rate or _NO_RATE).name,
+            rate=rate.percentage,
+            taxable_percentage=rate.taxable_percentage,
+            amount=item.amount,
+        )
+        for item in taxes
+    ]
+
+
+def _discounts(discounts: list[wire.Discount] | None) -> list[Discount]:
+    return [
+        Discount(
+            provider_id=it.id,
+            description=it.description,
+            type=it.discount_type,
+            percentage=it.percentage,
+            amount=it.amount,
+        )
+        for it in discounts or ()
+    ]
+
+
+_NO_DETAILS = wire.Details()
+
+
+def _address(it: wire.Details | tuple[()] | None) -> Address | None:
+    if not isinstance(it, wire.Details) or it == _NO_DETAILS:
+        return None
+    return Address(
+        name=it.full_name,
+        company_name=it.company_name,
+        tax_id=it.tax_id or it.vat_number,
+        email=it.email,
+        street_and_number=it.street_and_number,
+        street_additional=it.street_additional,
+        postal_code=text(it.postal_code),
+        city=it.city,
+        region=it.region,
+        country=it.country and it.country.upper(),
+    )
+
+
+def _metadata(metadata: Any) -> Any:
+    """It is always an object, but an empty one can arrive as []."""
+    return {} if metadata == [] else metadata

@@ -1,0 +1,1 @@
+"""Vatly's rules for each write, one to a file."""

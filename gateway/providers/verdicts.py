@@ -1,0 +1,31 @@
+"""What a provider's answer to a write proves."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from gateway.domain.faults import Fault
+
+
+class Ruling(Enum):
+    DONE = auto()
+    REFUSED = auto()
+    """The provider considered the request, and changed nothing."""
+    TURNED_AWAY = auto()
+    """This call changed nothing. It says nothing of an earlier one with the same key."""
+    COLLIDED = auto()
+    """Another write got in the way. Nothing changed, and a new attempt may succeed."""
+    STILL_RUNNING = auto()
+    """An earlier call with the same key has not ended."""
+    FORGOTTEN = auto()
+    """The provider itself does not know what came of this key. Only the order can tell."""
+    LOST = auto()
+    """It may have happened, and may yet happen."""
+
+
+class Verdict(NamedTuple):
+    ruling: Ruling
+    faults: Sequence[Fault] = ()
+    body: bytes = b""
+    replayed: bool = False
+    """The provider gave its stored answer to an earlier call, which has therefore ended."""
