@@ -1,0 +1,67 @@
+"""Builds the services from the settings, and takes them down again."""
+
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from gateway.domain.errors import GatewayError
+from gateway.domain.provider import Provider
+from gateway.providers.adapter import AnyAdapter
+from gateway.providers.http.client import ProviderClient
+from gateway.providers.mollie.adapter import MollieAdapter
+from gateway.providers.vatly.adapter import VatlyAdapter
+from gateway.services.container import Services
+from gateway.services.providers import Providers
+from gateway.services.writes.pipeline import Writer
+from gateway.settings import Settings
+from gateway.store.database import Database, StoreError, cause_of
+from gateway.store.migrations import migrate
+
+
+@asynccontextmanager
+async def open_services(settings: Settings, *, background: bool = True) -> AsyncIterator[Services]:
+    async with AsyncExitStack() as stack:
+        database = await _open_database(settings, stack)
+        providers = Providers()
+        for adapter in _adapters(settings):
+            stack.push_async_callback(adapter.client.close)
+            providers[adapter.provider] = adapter
+        writer = Writer(
+            providers,
+            database,
+            providers.whole_order,
+            settle_seconds=settings.settle_seconds,
+            hold_seconds=settings.hold_seconds,
+        )
+        stack.push_async_callback(writer.finish_writes)
+        yield Services(providers, database, writer)
+
+
+async def _open_database(settings: Settings, stack: AsyncExitStack) -> Database:
+    try:
+        database = Database(settings.database_url.get_secret_value())
+        stack.push_async_callback(database.close)
+        await migrate(database)
+    except StoreError as error:
+        cause = cause_of(error.__cause__ or error).rstrip(".")
+        message = f"The database cannot be used ({cause}). Check GATEWAY_DATABASE_URL."
+        raise GatewayError(error.code, message) from None
+    return database
+
+
+def _adapters(settings: Settings) -> Iterator[AnyAdapter]:
+    timeout = settings.provider_timeout
+    if settings.mollie_api_key:
+        key = settings.mollie_api_key.get_secret_value()
+        access_token = key.startswith("access_")
+        yield MollieAdapter(
+            ProviderClient(Provider.MOLLIE, settings.mollie_base_url, key, timeout),
+            test_mode=settings.mollie_testmode if access_token else key.startswith("test_"),
+            access_token=access_token,
+            profile_id=settings.mollie_profile_id,
+        )
+    if settings.vatly_api_key:
+        key = settings.vatly_api_key.get_secret_value()
+        yield VatlyAdapter(
+            ProviderClient(Provider.VATLY, settings.vatly_base_url, key, timeout),
+            test_mode=key.startswith("test_"),
+        )

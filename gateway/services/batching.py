@@ -1,0 +1,133 @@
+"""Many orders, or their refunds, in few calls. Neither provider has a batch endpoint."""
+
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from datetime import datetime
+from itertools import pairwise
+from typing import Generic, Protocol, TypeVar
+
+from gateway.domain.errors import GatewayError
+from gateway.domain.orders import Order, Part
+from gateway.domain.refunds import Refund, newest_first
+from gateway.providers.adapter import AnyAdapter
+from gateway.providers.pages import Listed, Page, ReadPage, Unreadable
+from gateway.services.concurrency import each, outcome_of
+
+T = TypeVar("T")
+OrderT = TypeVar("OrderT", bound=Order)
+Identified = TypeVar("Identified", bound="HasId")
+
+MOST_SWEEP_PAGES = 5
+# With this many to find, the newest page is likely to save more calls than the one it costs.
+FEWEST_WORTH_A_PAGE = 5
+NEWEST_PAGE_SIZE = 100
+
+
+class HasId(Protocol):
+    @property
+    def provider_id(self) -> str: ...
+
+
+class Sweep(Generic[T]):
+    """What an account-wide list has shown so far, by order."""
+
+    def __init__(self) -> None:
+        self.by_order: dict[str, list[T]] = defaultdict(list)
+        self._times: list[datetime] = []
+        self._reached_end = False
+        self._newest_first = False
+        self._has_gaps = False
+
+    @classmethod
+    async def over(cls, read_page: ReadPage[Listed[T]], orders: Sequence[Order]) -> "Sweep[T]":
+        """Read on until the orders are covered, while that is cheaper than asking for each."""
+        sweep, cursor = cls(), None
+        uncovered = len(orders)
+        for pages_read in range(MOST_SWEEP_PAGES):
+            if uncovered <= 1 + pages_read or sweep._has_gaps:
+                break
+            page = await outcome_of(read_page(cursor))
+            if isinstance(page, GatewayError):
+                break
+            sweep._add(page)
+            cursor = page.next
+            uncovered = sum(not sweep.covers(order) for order in orders)
+        return sweep
+
+    def covers(self, order: Order) -> bool:
+        """Nothing is older than its order, so a list that is newest first can be left there."""
+        if self._has_gaps:
+            return False
+        return self._reached_end or (self._newest_first and self._times[-1] < order.created_at)
+
+    def _add(self, page: Page[Listed[T]]) -> None:
+        for entry in page.entries:
+            if isinstance(entry, Unreadable):  # it could be any order's
+                self._has_gaps = True
+                continue
+            self._times.append(entry.created_at)
+            if entry.order_id and entry.item is not None:
+                self.by_order[entry.order_id].append(entry.item)
+        times = self._times
+        self._reached_end = page.next is None
+        self._newest_first = (
+            len(times) > 1 and times[0] > times[-1] and all(a >= b for a, b in pairwise(times))
+        )
+
+
+async def for_each_order(
+    orders: Sequence[OrderT],
+    known: Mapping[str, Sequence[T]],
+    read_one: Callable[[OrderT], Awaitable[Sequence[T]]],
+) -> dict[str, Sequence[T] | GatewayError]:
+    """Fill in, one call each, what a sweep could not tell."""
+    rest = [order for order in orders if order.provider_id not in known]
+    read = dict(zip((it.provider_id for it in rest), await each(read_one, rest), strict=True))
+    return {**known, **read}
+
+
+async def refunds_of(
+    adapter: AnyAdapter, orders: Sequence[Order]
+) -> dict[str, Sequence[Refund] | GatewayError]:
+    paid = [order for order in orders if order.may_have_refunds]
+    known: dict[str, Sequence[Refund]] = {
+        it.provider_id: [] for it in orders if not it.may_have_refunds
+    }
+    sweep: Sweep[Refund] = await Sweep.over(adapter.account_refunds, paid)
+    has_lines = any(refund.lines for refunds in sweep.by_order.values() for refund in refunds)
+    for order in filter(sweep.covers, paid):
+        refunds = newest_first(sweep.by_order[order.provider_id])
+        if adapter.listed_refunds_suffice(order, refunds, list_has_lines=has_lines):
+            known[order.provider_id] = refunds
+    return await for_each_order(orders, known, adapter.refunds)
+
+
+async def by_id(
+    ids: Collection[str],
+    read_page: ReadPage[Identified],
+    read_one: Callable[[str], Awaitable[Identified | None]],
+) -> dict[str, Identified | GatewayError | None]:
+    """Look on the list's first page, and fetch one by one what is not there."""
+    found: dict[str, Identified | GatewayError | None] = {}
+    if len(ids) >= FEWEST_WORTH_A_PAGE:
+        page = await outcome_of(read_page(None))
+        for entry in () if isinstance(page, GatewayError) else page.entries:
+            if not isinstance(entry, Unreadable):
+                found[entry.provider_id] = entry
+    rest = [it for it in ids if it not in found]
+    return found | dict(zip(rest, await each(read_one, rest), strict=True))
+
+
+async def orders_by_id(
+    adapter: AnyAdapter, wanted: Mapping[str, Collection[Part]]
+) -> Mapping[str, Order | GatewayError | None]:
+    """Each order with the parts that are wanted of it, where those come at no extra call."""
+
+    async def read_one(order_id: str) -> Order | None:
+        order: Order | None = await adapter.order(order_id, wanted[order_id])
+        return order
+
+    # A list gives no payments or shipments. Refunds have a sweep of their own.
+    if any(part is not Part.REFUNDS for parts in wanted.values() for part in parts):
+        return dict(zip(wanted, await each(read_one, wanted), strict=True))
+    return await by_id(wanted, lambda _: adapter.orders(None, NEWEST_PAGE_SIZE), read_one)
