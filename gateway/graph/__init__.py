@@ -1,0 +1,1 @@
+"""The GraphQL schema, and how an operation is checked and run."""

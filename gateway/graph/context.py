@@ -1,0 +1,58 @@
+"""What the resolvers of one operation share."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import strawberry
+from aiodataloader import DataLoader
+from graphql import DocumentNode
+
+from gateway.domain.access import Caller
+from gateway.domain.errors import GatewayError
+from gateway.graph.executor import Run
+from gateway.services.container import Services
+
+K = TypeVar("K")
+T = TypeVar("T")
+
+Batch = Callable[[Services, Sequence[K]], Awaitable[Sequence[T | GatewayError]]]
+
+
+class Context:
+    def __init__(
+        self, services: Services, caller: Caller, run: Run, document: DocumentNode
+    ) -> None:
+        self.services = services
+        self.caller = caller
+        self.run = run
+        self.document = document
+        self.gaps: list[tuple[list[str | int], GatewayError]] = []
+        """Failures that left a field incomplete but not null, by path. They join `errors`."""
+        self._loaders: dict[Batch[Any, Any], DataLoader[Any, Any]] = {}
+
+    def load(self, batch: Batch[K, T], key: K) -> Awaitable[T]:
+        # Fields share the loader's future, and a field is cancelled when its sibling fails.
+        return asyncio.shield(self.loader(batch).load(key))
+
+    def loader(self, batch: Batch[K, T]) -> DataLoader[K, T]:
+        if batch not in self._loaders:
+            services = self.services
+
+            async def load_batch(keys: list[K]) -> Any:
+                return await batch(services, keys)
+
+            self._loaders[batch] = DataLoader(load_batch, get_cache_key=_cache_key)
+        return self._loaders[batch]
+
+    def forget_loads(self) -> None:
+        """After a write, even a failed one, nothing that was read before it may be shown."""
+        self._loaders.clear()
+
+
+def _cache_key(key: object) -> Hashable:
+    """An order is its own key, and stands for its id."""
+    return getattr(key, "id", key)
+
+
+Info = strawberry.Info[Context, None]

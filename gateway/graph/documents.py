@@ -1,0 +1,104 @@
+"""Turns a query's text into an operation that is fit to run, once for each text."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from graphql import DocumentNode, GraphQLError, get_operation_ast, parse, validate
+
+from gateway.domain.errors import GatewayError, InvalidInputError, quoted
+from gateway.graph import limits
+from gateway.graph.errors import RequestError, expected, invalid
+from gateway.graph.schema import core_schema
+
+# A parsed query takes memory by the token, so the cache is bounded in those.
+_CACHED_TOKENS = 40_000
+_MOST_PLANS = 500
+_MOST_VALIDATION_ERRORS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    query: str
+    document: DocumentNode
+    kind: str
+    name: str | None
+    root_fields: frozenset[str]
+    conditions: tuple[str, ...]
+    _plans: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def plans(self) -> dict[Hashable, Any]:
+        if len(self._plans) > _MOST_PLANS:  # each mix of `@skip` values has its own
+            self._plans.clear()
+        return self._plans
+
+    @property
+    def weight(self) -> int:
+        return max(self.document.token_count, len(self.query) // 10, 100)
+
+
+_cache: OrderedDict[tuple[str, str | None], Operation] = OrderedDict()
+
+
+def prepare(query: str, operation_name: str | None) -> Operation:
+    """Raises `RequestError`."""
+    key = (query, operation_name or None)
+    if operation := _cache.get(key):
+        _cache.move_to_end(key)
+        return operation
+    try:
+        operation = _cache[key] = _prepared(*key)
+    except RequestError:
+        raise
+    except GatewayError as error:
+        raise RequestError([expected(error)]) from None
+    while sum(cached.weight for cached in _cache.values()) > _CACHED_TOKENS:
+        _cache.popitem(last=False)
+    return operation
+
+
+def _prepared(query: str, name: str | None) -> Operation:
+    document = _parsed(query)
+    survey = limits.Survey(document)
+    try:
+        errors = validate(core_schema, document, max_errors=_MOST_VALIDATION_ERRORS)
+    except RecursionError:
+        raise _too_deep() from None
+    if errors:
+        raise RequestError([invalid(error) for error in errors])
+    node = get_operation_ast(document, name)
+    if node is None:
+        raise InvalidInputError(
+            f"The query has no operation named {quoted(name)}."
+            if name
+            else "The query has several operations. Pick one with `operationName`."
+        )
+    return Operation(
+        query=query,
+        document=document,
+        kind=node.operation.value,
+        name=node.name.value if node.name else None,
+        root_fields=frozenset(survey.root_fields.get(id(node), ())),
+        conditions=tuple(survey.conditions),
+    )
+
+
+def _parsed(query: str) -> DocumentNode:
+    if len(query) > limits.QUERY_CHARACTERS:
+        raise limits.past_limit("The query", limits.QUERY_CHARACTERS, "characters")
+    try:
+        return parse(query, max_tokens=limits.QUERY_TOKENS)
+    except RecursionError:
+        raise _too_deep() from None
+    except GraphQLError as error:
+        if f"more than {limits.QUERY_TOKENS} tokens" in error.message:
+            raise limits.past_limit("The query", limits.QUERY_TOKENS, "tokens") from None
+        if "nested too deeply" in error.message:
+            raise _too_deep() from None
+        raise RequestError([invalid(error)]) from None
+
+
+def _too_deep() -> GatewayError:
+    return limits.past_limit("The query's depth", limits.DEPTH, "levels")

@@ -1,0 +1,62 @@
+"""Errors as a client sees them: each with a code, and none with our internals."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import structlog
+from graphql import GraphQLError
+
+from gateway.domain import exact_json
+from gateway.domain.errors import ErrorCode, GatewayError, ProviderError
+
+log = structlog.get_logger()
+
+Formatted = dict[str, Any]
+
+
+class RequestError(GatewayError):
+    """The operation was not run. `body` is the whole response."""
+
+    def __init__(self, errors: list[Formatted]) -> None:
+        super().__init__(ErrorCode(errors[0]["extensions"]["code"]), errors[0]["message"])
+        self.errors = errors
+        self.body = exact_json.encode({"errors": errors, "extensions": {"providerCalls": 0}})
+
+
+def expected(error: GatewayError, request_id: str | None = None) -> Formatted:
+    extensions = {"code": error.code.value}
+    if isinstance(error, ProviderError):
+        extensions["provider"] = error.provider.name
+    if error.code is ErrorCode.INTERNAL and request_id:
+        extensions["requestId"] = request_id
+    return {"message": error.message, "extensions": extensions}
+
+
+def invalid(error: GraphQLError) -> Formatted:
+    return {**error.formatted, "extensions": {"code": ErrorCode.INVALID_INPUT.value}}
+
+
+def formatted(errors: Iterable[GraphQLError], request_id: str) -> list[Formatted]:
+    logged: set[int] = set()
+    results = []
+    for error in errors:
+        cause = error.original_error
+        if not isinstance(cause, GatewayError):
+            if _is_about_the_request(error):
+                results.append(invalid(error))
+                continue
+            if id(cause) not in logged:  # one failed batch fails many fields
+                logged.add(id(cause))
+                log.error("unexpected error", exc_info=cause or error)
+            message = f"Something went wrong in the gateway. The request id is {request_id}."
+            cause = GatewayError(ErrorCode.INTERNAL, message)
+        results.append({**error.formatted, **expected(cause, request_id)})
+    return results
+
+
+def _is_about_the_request(error: GraphQLError) -> bool:
+    """Bad variables have no path. A bad argument has one, and its cause points into the query."""
+    cause = error.original_error
+    if error.path is None:
+        return bool(error.nodes) or cause is None
+    return isinstance(cause, GraphQLError) and bool(cause.nodes)

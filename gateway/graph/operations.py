@@ -1,0 +1,110 @@
+"""Runs a prepared operation for a caller, and gives the response."""
+
+from typing import Any, NamedTuple
+
+from strawberry.types import ExecutionResult
+
+from gateway.domain import exact_json
+from gateway.domain.access import Caller
+from gateway.domain.errors import ErrorCode, GatewayError
+from gateway.graph import errors, limits
+from gateway.graph.context import Context
+from gateway.graph.documents import Operation, prepare
+from gateway.graph.errors import RequestError
+from gateway.graph.executor import Run
+from gateway.graph.schema import declared_scopes, schema
+from gateway.providers.http.budget import CallBudget
+from gateway.services.container import Services
+
+__all__ = ["Answer", "Operation", "RequestError", "execute", "prepare"]
+
+_DEPEND_ON_WHO_ASKS = frozenset({"viewer"})
+
+
+class Answer(NamedTuple):
+    body: bytes
+    executed: bool
+    """False where the request itself was at fault, and the body has no `data`."""
+    error_codes: tuple[str, ...]
+    provider_calls: int
+
+
+async def execute(
+    operation: Operation,
+    variables: dict[str, Any] | None,
+    *,
+    services: Services,
+    caller: Caller,
+    request_id: str,
+) -> Answer:
+    """Raises `RequestError` for a request that is refused whole."""
+    variables = variables or {}
+    admit(operation, variables, caller)
+    if operation.kind != "query" or operation.root_fields & _DEPEND_ON_WHO_ASKS:
+        return await _execute(operation, variables, services, caller, request_id)
+    # The same query with the same rights, and no write between them, has the same answer.
+    key = (operation, exact_json.encode(variables), caller.scopes, services.writer.writes_ended)
+    return await services.shared_queries.join(
+        key, lambda: _execute(operation, variables, services, caller, request_id)
+    )
+
+
+def admit(operation: Operation, variables: dict[str, Any], caller: Caller) -> None:
+    try:
+        limits.check_variables(variables)
+        # A mutation that failed midway would take the results of those before it out of the answer.
+        if operation.kind != "query":
+            for name in sorted(operation.root_fields - {"__typename"}):
+                caller.require(declared_scopes[name])
+    except GatewayError as error:
+        raise RequestError([errors.expected(error)]) from None
+
+
+def new_context(operation: Operation, services: Services, caller: Caller) -> Context:
+    run = Run(operation.plans, operation.conditions, room=limits.RESPONSE_VALUES)
+    return Context(services, caller, run, operation.document)
+
+
+async def _execute(
+    operation: Operation,
+    variables: dict[str, Any],
+    services: Services,
+    caller: Caller,
+    request_id: str,
+) -> Answer:
+    context = new_context(operation, services, caller)
+    with CallBudget(limits.PROVIDER_CALLS) as budget:
+        result = await schema.execute(
+            operation.query, variables, context, operation_name=operation.name
+        )
+    return answer(operation, result, context, budget.spent, request_id)
+
+
+def answer(
+    operation: Operation, result: ExecutionResult, context: Context, calls: int, request_id: str
+) -> Answer:
+    if context.run.room < 0:
+        return _too_large(operation, limits.RESPONSE_VALUES, "values", calls)
+    problems = errors.formatted(result.errors or (), request_id)
+    problems += [{**errors.expected(error), "path": path} for path, error in context.gaps]
+    executed = result.data is not None or any("path" in problem for problem in problems)
+    whole = _answer({"data": result.data} if executed else {}, problems, calls)
+    if len(whole.body) > limits.RESPONSE_BYTES:
+        return _too_large(operation, limits.RESPONSE_BYTES, "bytes", calls)
+    return whole
+
+
+def _answer(response: dict[str, Any], problems: list[errors.Formatted], calls: int) -> Answer:
+    if problems:
+        response["errors"] = problems
+    response["extensions"] = {"providerCalls": calls}
+    codes = tuple(problem["extensions"]["code"] for problem in problems)
+    return Answer(exact_json.encode(response), "data" in response, codes, calls)
+
+
+def _too_large(operation: Operation, most: int, unit: str, calls: int) -> Answer:
+    error = limits.past_limit("The response", most, unit)
+    if operation.kind == "mutation":
+        advice = "The mutations did run: repeat them with the same keys and fewer fields."
+        error = GatewayError(ErrorCode.OUTCOME_UNKNOWN, f"{error.message} {advice}")
+    return _answer({"data": None}, [errors.expected(error)], calls)

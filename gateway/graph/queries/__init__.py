@@ -1,0 +1,15 @@
+"""The root query fields."""
+
+from strawberry.tools import create_type
+
+from gateway.graph.queries.audit_events import audit_events
+from gateway.graph.queries.by_id import node, nodes, order
+from gateway.graph.queries.orders import orders
+from gateway.graph.queries.previews import preview_order_lines, preview_refund
+from gateway.graph.queries.viewer import viewer
+
+Query = create_type(
+    "Query",
+    [order, node, nodes, orders, preview_refund, preview_order_lines, audit_events, viewer],
+    description="Reads. None of them changes anything.",
+)

@@ -1,0 +1,190 @@
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Any
+
+import strawberry
+from strawberry.scalars import JSON
+
+from gateway.domain.errors import ErrorCode, ProviderError
+from gateway.domain.orders import Part
+from gateway.graph.context import Info
+from gateway.graph.fields import doc, expose_enum
+from gateway.graph.loaders import load_order
+from gateway.graph.types.common import Address, Describes, Money
+from gateway.graph.types.order import LINES, Order, OrderLine, refunds_field
+from gateway.graph.types.refund import Refund
+from gateway.providers.mollie import model
+from gateway.providers.mollie.model import LineStatus, LineType
+
+expose_enum(
+    LineType,
+    "What a Mollie order line is for.",
+    name="OrderLineType",
+    PHYSICAL="Goods. The default.",
+    DIGITAL="A download or a service.",
+    DISCOUNT="A deduction, with a negative price.",
+    SHIPPING_FEE="The cost of delivery.",
+    STORE_CREDIT="Credit that was spent, with a negative price.",
+    GIFT_CARD="A gift card that was spent, with a negative price.",
+    SURCHARGE="An extra fee.",
+    UNKNOWN="A type that Mollie added later. Not for input.",
+)
+expose_enum(
+    LineStatus,
+    "Where a Mollie order line stands. Refunds do not change it.",
+    name="OrderLineStatus",
+    CREATED="Not paid yet.",
+    AUTHORIZED="The money is reserved. It can be canceled, but not refunded.",
+    PAID="Paid, and not shipped.",
+    SHIPPING="Partly shipped.",
+    COMPLETED="Shipped, apart from any canceled units.",
+    CANCELED="Every unit is canceled.",
+    UNKNOWN="A status that Mollie added later.",
+)
+expose_enum(
+    model.VoucherCategory,
+    "Which vouchers can pay for a line.",
+    ECO="Eco vouchers.",
+    GIFT="Gift vouchers.",
+    MEAL="Meal vouchers.",
+    SPORT_CULTURE="Sport and culture vouchers.",
+    ADDITIONAL="Mollie's `additional` category.",
+    CONSUME="Consumption vouchers.",
+)
+
+
+@strawberry.type(description="A line of a Mollie order. Counters are null where Mollie omits them.")
+class MollieOrderLine(Describes, OrderLine):
+    model = model.MollieOrderLine
+
+    type: LineType = doc("What the line is for.")
+    status: LineStatus = doc("Where it stands.")
+    sku: str | None = doc("The shop's stock code.")
+    category: str | None = doc("Its voucher category, in Mollie's own word.")
+    unit_price: Money = doc("With VAT, before the discount.")
+    is_cancelable: bool = doc(
+        "As Mollie says. It is false on unpaid orders, whose lines `manageOrderLines` can cancel."
+    )
+    quantity_shipped: int | None = doc("Units shipped so far.")
+    quantity_refunded: int | None = doc("Units refunded so far.")
+    quantity_canceled: int | None = doc("Units canceled so far.")
+    amount_shipped: Money | None = doc("The worth of the shipped units.")
+    amount_refunded: Money | None = doc("The worth of the refunded units.")
+    amount_canceled: Money | None = doc("The worth of the canceled units.")
+    shippable_quantity: int | None = doc("Units that can still be shipped.")
+    refundable_quantity: int | None = doc(
+        "Units that can still be refunded, if the order's `refundSummary.remaining` covers them."
+    )
+    cancelable_quantity: int | None = doc("As Mollie says; zero on unpaid orders.")
+    image_url: str | None = doc("A picture of the product, as the shop gave it.")
+    product_url: str | None = doc("The product's page, as the shop gave it.")
+    metadata: JSON | None = doc("Whatever the shop stored with it.")
+    created_at: datetime | None = doc("When it was added.")
+
+
+@strawberry.type(description="A refund at Mollie: of order lines, or of an amount on the payment.")
+class MollieRefund(Describes, Refund):
+    model = model.MollieRefund
+
+    payment_id: str | None = doc("The payment that it is taken from.")
+    settlement_id: str | None = doc("The payout that it was deducted from.")
+    settlement_amount: Money | None = doc("Mollie's estimate of that deduction; negative.")
+    external_reference: str | None = doc("The id by which the customer's bank knows it.")
+    external_reference_type: str | None = doc("What kind of id `externalReference` is.")
+
+
+@strawberry.type(description="One attempt to pay a Mollie order.")
+class MolliePayment:
+    provider_id: str = doc("Mollie's id for it.")
+    status: str = doc("In Mollie's own word, like open, paid or failed.")
+    method: str | None = doc("Like ideal or creditcard.")
+    amount: Money = doc("What was asked of the customer.")
+    amount_captured: Money | None = doc("What a pay-later method has collected so far.")
+    amount_refunded: Money | None = doc("May leave out pending refunds.")
+    amount_remaining: Money | None = doc("What Mollie would still refund of it.")
+    amount_charged_back: Money | None = doc("What the customer's bank has taken back.")
+    created_at: datetime = doc("When the attempt began.")
+    paid_at: datetime | None = doc("When it succeeded.")
+
+
+@strawberry.type(description="How to follow a parcel.")
+class Tracking:
+    carrier: str = doc("Who delivers it.")
+    code: str = doc("The carrier's code for it.")
+    url: str | None = doc("The carrier's page for it, as the shop gave it.")
+
+
+@strawberry.type(description="A shipment's share of one order line.")
+class ShipmentLine:
+    order_line_id: strawberry.ID = doc("The `id` of the order line.")
+    name: str | None = doc("The line's name.")
+    quantity: int = doc("The units in this shipment.")
+    total: Money = doc("Their worth, with VAT.")
+
+
+@strawberry.type(description="Some or all of a Mollie order, sent to the customer.")
+class MollieShipment:
+    provider_id: str = doc("Mollie's id for it.")
+    created_at: datetime = doc("When it was registered.")
+    tracking: Tracking | None = doc("Where the shop gave it.")
+    lines: list[ShipmentLine] = doc("What is in it.")
+
+
+async def _payments(root: model.MollieOrder, info: Info) -> Any:
+    return await _part(root, info, Part.PAYMENTS)
+
+
+async def _shipments(root: model.MollieOrder, info: Info) -> Any:
+    if root.shipments is None and all(line.quantity_shipped == 0 for line in root.lines):
+        return []
+    return await _part(root, info, Part.SHIPMENTS)
+
+
+async def _part(order: model.MollieOrder, info: Info, part: Part) -> Any:
+    """Mollie gives these only with a single order, so a listed one is read again."""
+    items = getattr(order, part)
+    if items is None:
+        items = getattr(await load_order(info.context, order.ref, frozenset({part})), part, None)
+    if items is None:
+        message = f"Mollie gave no readable {part} for {order.provider_id}."
+        raise ProviderError(order.provider, ErrorCode.PROVIDER_BAD_RESPONSE, message)
+    return items
+
+
+@strawberry.type(description="An order at Mollie.")
+class MollieOrder(Describes, Order):
+    model = model.MollieOrder
+
+    lines: Sequence[MollieOrderLine] = doc(f"{LINES} Canceled lines stay in the list.")
+    refunds: Sequence[MollieRefund] | None = refunds_field(MollieRefund)
+    profile_id: str | None = doc("The website profile that it was placed on.")
+    locale: str | None = doc("The checkout's language, like nl_NL.")
+    amount_captured: Money | None = doc("What has been collected; null while nothing has.")
+    amount_refunded: Money | None = doc("As Mollie says. `refundSummary` also counts pending ones.")
+    is_cancelable: bool = doc("Whether `cancelOrder` would work.")
+    shipping_address: Address | None = doc("Where it goes.")
+    consumer_date_of_birth: date | None = doc("Some pay-later methods ask for it.")
+    shopper_country_must_match_billing_country: bool | None = doc(
+        "Whether the checkout offers only the billing country's payment methods."
+    )
+    redirect_url: str | None = doc("Where the customer goes after paying.")
+    cancel_url: str | None = doc("Where the customer goes on giving up.")
+    webhook_url: str | None = doc("Where Mollie tells the shop of changes.")
+    checkout_url: str | None = doc("Where the customer can pay, while that is possible.")
+    dashboard_url: str | None = doc("The order's page in Mollie's dashboard.")
+    authorized_at: datetime | None = doc("When the money was reserved.")
+    paid_at: datetime | None = doc("When it was paid.")
+    canceled_at: datetime | None = doc("When it was canceled.")
+    completed_at: datetime | None = doc("When the last of it was shipped or canceled.")
+    expires_at: datetime | None = doc("When it will expire, unless paid or shipped.")
+    expired_at: datetime | None = doc("When it expired.")
+    payments: list[MolliePayment] | None = doc(
+        "Every attempt to pay. In a list, this costs one provider call for each order.",
+        resolver=_payments,
+        graphql_type=list[MolliePayment] | None,
+    )
+    shipments: list[MollieShipment] | None = doc(
+        "In a list, this costs one provider call for each order that has any.",
+        resolver=_shipments,
+        graphql_type=list[MollieShipment] | None,
+    )

@@ -1,0 +1,28 @@
+"""An empty database for one test."""
+
+import os
+import uuid
+from contextlib import asynccontextmanager
+
+import asyncpg
+import pytest
+
+
+@asynccontextmanager
+async def empty_database(kind, folder):
+    if kind == "sqlite":
+        yield f"sqlite:///{folder}/gateway.db"
+        return
+    server = os.environ.get("TEST_POSTGRES_URL")
+    if not server:
+        pytest.skip("TEST_POSTGRES_URL names no PostgreSQL server")
+    name = f"test_{uuid.uuid4().hex}"
+    connection = await asyncpg.connect(server)
+    try:
+        await connection.execute(f"CREATE DATABASE {name}")
+        try:
+            yield f"{server.rpartition('/')[0]}/{name}"
+        finally:
+            await connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    finally:
+        await connection.close()
