@@ -6,7 +6,7 @@ import signal
 import socket
 import sys
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import AsyncExitStack, contextmanager
 from typing import Any
 
 import uvicorn
@@ -14,6 +14,7 @@ from starlette.applications import Starlette
 
 from gateway.domain.errors import InvalidInputError, quoted
 from gateway.settings import Settings
+from gateway.telemetry.logs import held_back
 from gateway.web.protocol import BoundedHttpProtocol
 
 # Longer than a load balancer's usual 60, so that it never posts into a connection being closed.
@@ -79,6 +80,8 @@ async def serve_app(
     # uvicorn raises the signal again once it has stopped. With no handler of ours around it,
     # that would end the process before the writes in flight.
     with on_stop_signal(server.handle_exit):
-        async with app.router.lifespan_context(app):
+        async with AsyncExitStack() as stack:
+            with held_back():
+                await stack.enter_async_context(app.router.lifespan_context(app))
             on_ready()
             await server.serve([listener])

@@ -20,7 +20,7 @@ from gateway.cli import process
 from gateway.domain.errors import ErrorCode, GatewayError
 from gateway.settings import Settings, SettingsError, load_settings
 from gateway.settings.loading import misspelt_names
-from gateway.telemetry.logs import configure_logging
+from gateway.telemetry.logs import configure_logging, held_back
 
 log = structlog.get_logger()
 
@@ -39,7 +39,8 @@ def run_serve(host: str, port: int, workers: int) -> None:
             # Workers keep their figures in files here, so that any of them can report for all.
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             configure_logging(settings.log_level, settings.secrets())
-            process.run(_try_database(settings))
+            with held_back():
+                process.run(_try_database(settings))
             announce()
             _supervise(settings, listener, workers)
 

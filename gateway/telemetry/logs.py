@@ -3,8 +3,8 @@
 import logging
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
@@ -26,12 +26,25 @@ def configure_logging(level: str, secrets: Iterable[str] = ()) -> None:
     structlog.configure(
         processors=[_Renderer(Redactor(secrets))],
         wrapper_class=structlog.make_filtering_bound_logger(threshold),
-        logger_factory=lambda *_: _Stderr(),
+        logger_factory=lambda *_: _stderr,
         cache_logger_on_first_use=True,
     )
     # Below WARNING, libraries log URLs, SQL and its parameters.
     logging.basicConfig(handlers=[_Forwarder()], level=max(threshold, logging.WARNING), force=True)
     logging.captureWarnings(capture=True)
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """Writes the block's lines only if it succeeds. A failed start says why in one line."""
+    lines: list[bytes] = []
+    _stderr.held = lines
+    try:
+        yield
+    finally:
+        _stderr.held = None
+    for line in lines:
+        _stderr.write(line)
 
 
 class _Renderer:
@@ -66,13 +79,21 @@ def _error(exc_info: object) -> BaseException | None:
 
 
 class _Stderr:
+    held: list[bytes] | None = None
+
     def write(self, line: bytes) -> None:
+        if self.held is not None:
+            self.held.append(line)
+            return
         # A full disk or a closed pipe must not fail the refund that is being logged.
         with suppress(OSError, ValueError):
             sys.stderr.buffer.write(line + b"\n")
             sys.stderr.buffer.flush()
 
     debug = info = warning = error = critical = write
+
+
+_stderr = _Stderr()
 
 
 class _Forwarder(logging.Handler):

@@ -78,7 +78,8 @@ class GraphQLEndpoint:
         try:
             return await self._admit(exchange)
         except RequestError as error:
-            record.status, record.error_codes = _not_run(exchange), (error.code,)
+            record.status = _not_run(exchange, 403 if error.code == ErrorCode.FORBIDDEN else 400)
+            record.error_codes = (error.code,)
             return error.body
         except HttpError as error:
             refusal = error
@@ -128,14 +129,14 @@ async def _run(exchange: _Exchange, caller: Caller) -> bytes:
     answer = await execute(
         operation, request.variables, services=services, caller=caller, request_id=record.id
     )
-    record.status = 200 if answer.executed else _not_run(exchange)
+    record.status = 200 if answer.executed else _not_run(exchange, 400)
     record.error_codes, record.provider_calls = answer.error_codes, answer.provider_calls
     return answer.body
 
 
-def _not_run(exchange: _Exchange) -> int:
+def _not_run(exchange: _Exchange, status: int) -> int:
     """Clients of plain JSON read a body only after 200, so their request errors come with it."""
-    return 200 if exchange.media_type == media_types.JSON else 400
+    return 200 if exchange.media_type == media_types.JSON else status
 
 
 def _is_page_visit(method: str, headers: dict[bytes, bytes]) -> bool:

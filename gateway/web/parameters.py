@@ -94,11 +94,9 @@ def decode_json(data: bytes, subject: str) -> Any:
         raise HttpError(400, ErrorCode.LIMIT_EXCEEDED, message)
     try:
         return exact_json.decode(data)
-    except UnicodeError:
-        raise bad_request(f"{subject} is not valid UTF-8.") from None
     except (ArithmeticError, msgspec.ValidationError):
         raise bad_request(f"{subject} holds a number that is out of range.") from None
-    except msgspec.DecodeError as error:
+    except (msgspec.DecodeError, UnicodeError) as error:
         raise bad_request(f"{subject} is not valid JSON. {error}.") from None
 
 
