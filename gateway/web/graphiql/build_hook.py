@@ -18,7 +18,7 @@ NPM_TIMEOUT_SECONDS = 120
 
 
 class VendorGraphiQL(BuildHookInterface):  # type: ignore[type-arg]
-    def initialize(self, version: str, build_data: dict[str, Any]) -> None:  # noqa: ARG002
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         # Importing it would import the package, whose dependencies are not installed yet.
         pins: list[Pin] = runpy.run_path(str(Path(__file__).with_name("pins.py")))["PINS"]
         missing = [pin for pin in pins if pin.vendored() is None]
