@@ -53,6 +53,9 @@ class CancelRefundAt(Write[OrderT, requests.CancelRefund, RefundT], Generic[Orde
             return Evidence(Finding.APPLIED, expected)
         return Evidence(Finding.NO_TRACE)
 
+    def confusable(self, one: RefundT, other: RefundT) -> bool:
+        return False  # each names its refund
+
 
 def _find(order: Order, provider_id: str | None) -> Refund | None:
     return next((it for it in order.refunds or () if it.provider_id == provider_id), None)

@@ -29,3 +29,14 @@ class Verdict(NamedTuple):
     body: bytes = b""
     replayed: bool = False
     """The provider gave its stored answer to an earlier call, which has therefore ended."""
+
+    @property
+    def ends_replays(self) -> bool:
+        """Whether this answer to a repeated call leaves the first one's outcome to the order.
+
+        A stored failure will never say more. A fresh refusal speaks only for the repeat: the
+        first call can still be on its way, or have been made under a key since forgotten.
+        """
+        if self.ruling in {Ruling.REFUSED, Ruling.COLLIDED}:
+            return not self.replayed
+        return self.replayed and self.ruling is not Ruling.DONE

@@ -37,6 +37,13 @@ class KeyReusedError(GatewayError):
         )
 
 
+class OvertakenError(GatewayError):
+    def __init__(self) -> None:
+        super().__init__(
+            ErrorCode.IN_PROGRESS, "Another process has taken over a write to this order."
+        )
+
+
 class Intent(NamedTuple):
     account: Account
     order_id: str
@@ -59,6 +66,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True):
     credential: str
     sends: int
     result: str | None
+    quiet_at: int
     replay_left_ms: int
     unquiet_ms: int
     """How much longer what was sent could still land."""
@@ -94,9 +102,13 @@ class Ledger:
     async def with_key(self, key: str, accounts: Collection[Account]) -> list[Entry]:
         return await self._entries(writes.c.key == key, of_accounts(accounts))
 
-    async def open_on(self, account: Account, order_id: str) -> list[Entry]:
+    async def unsettled_on(self, account: Account, order_id: str) -> list[Entry]:
+        """The writes that the order can still settle, and those that can still land on it."""
+        may_land = sa.and_(
+            writes.c.state == State.UNCLEAR.value, writes.c.quiet_at > self._database.now()
+        )
         return await self._entries(
-            *_on_order(account, order_id), writes.c.state == State.OPEN.value
+            *_on_order(account, order_id), sa.or_(writes.c.state == State.OPEN.value, may_land)
         )
 
     async def made_on(self, account: Account, order_id: str) -> set[str]:
@@ -150,33 +162,32 @@ class Ledger:
         async with self._database.transaction() as connection:
             await connection.execute(row)
 
-    async def note_resend(self, entry: Entry, hold: Hold, quiet_seconds: float) -> Entry | None:
+    async def note_resend(self, entry: Entry, hold: Hold, quiet_seconds: float) -> Entry:
         quiet_at = self._database.now(quiet_seconds)
         return await self._amend(entry, hold, sends=entry.sends + 1, quiet_at=quiet_at)
 
-    async def stop_replays(self, entry: Entry) -> None:
-        await self._amend(entry, None, replayable_until=0)
+    async def stop_replays(self, entry: Entry, *, quiet_at: int) -> Entry:
+        return await self._amend(entry, None, replayable_until=0, quiet_at=quiet_at)
 
     async def mark_unclear(self, entry: Entry, hold: Hold) -> None:
         await self._amend(entry, hold, state=State.UNCLEAR.value)
 
-    async def refuse(self, entry: Entry, code: ErrorCode, hold: Hold | None = None) -> bool:
-        """Free the key. False if another process has sent or settled the write since."""
-        refused = {"state": State.REFUSED.value, "error_code": code.value, "key": None}
-        return await self._amend(entry, hold, **refused) is not None
+    async def refuse(self, entry: Entry, code: ErrorCode, hold: Hold | None = None) -> None:
+        """Record that the write certainly did not happen, which frees its key."""
+        await self._amend(entry, hold, state=State.REFUSED.value, error_code=code.value, key=None)
 
-    async def succeed(self, entry: Entry, made: Any = None) -> None:
-        """Proof of success stands, whoever else has touched the entry."""
-        values = {"state": State.SUCCEEDED.value, "error_code": None}
-        if made is not None:
-            values |= {"result": _json(made), "result_id": made.provider_id}
-            if amount := getattr(made, "amount", None):
-                values["amount"] = _json(amount)
+    async def succeed(self, entry: Entry, made: Any) -> None:
+        """The provider's own word stands, whoever else has touched the entry."""
+        statement = writes.update().where(writes.c.id == entry.id).values(_success(made))
         async with self._database.transaction() as connection:
-            await connection.execute(writes.update().where(writes.c.id == entry.id).values(values))
+            await connection.execute(statement)
 
-    async def _amend(self, entry: Entry, hold: Hold | None, **values: Any) -> Entry | None:
-        """Change an unsettled entry, unless it has been sent again since it was read."""
+    async def succeed_on_evidence(self, entry: Entry, made: Any, hold: Hold) -> None:
+        """Once the hold is lost, a trace on the order could be that of a later write."""
+        await self._amend(entry, hold, **_success(made))
+
+    async def _amend(self, entry: Entry, hold: Hold | None, **values: Any) -> Entry:
+        """Change an entry, unless another process has sent or settled it since it was read."""
         statement = (
             writes.update()
             .where(
@@ -191,7 +202,9 @@ class Ledger:
             if hold:
                 await hold.confirm(connection)
             row = (await connection.execute(statement)).first()
-        return None if row is None else _entry(row)
+        if row is None:
+            raise OvertakenError
+        return _entry(row)
 
     async def _entries(self, *conditions: sa.ColumnElement[bool]) -> list[Entry]:
         query = sa.select(*self._entry_columns).where(*conditions).order_by(writes.c.id)
@@ -212,6 +225,15 @@ class Ledger:
 
 def _on_order(account: Account, order_id: str) -> tuple[sa.ColumnElement[bool], ...]:
     return of_accounts([account]), writes.c.order_id == order_id
+
+
+def _success(made: Any) -> dict[str, Any]:
+    values = {"state": State.SUCCEEDED.value, "error_code": None}
+    if made is not None:
+        values |= {"result": _json(made), "result_id": made.provider_id}
+        if amount := getattr(made, "amount", None):
+            values["amount"] = _json(amount)
+    return values
 
 
 def _entry(row: sa.Row[Any]) -> Entry:

@@ -17,7 +17,7 @@ def judge_refusal(status: int, body: bytes, plan: Plan[Any]) -> Verdict:
     problem = _problem(body)
     said = f"Mollie says: {problem.detail}"
     if status in {400, 409} and b"idempotency" in body.lower():
-        ruling = Ruling.STILL_RUNNING if status == 409 else Ruling.TURNED_AWAY
+        ruling = Ruling.STILL_RUNNING if status == 409 else Ruling.REFUSED
         return Verdict(ruling, [Fault(ErrorCode.PROVIDER_REJECTED, said)])
     if status == 409 and plan.path.endswith("/refunds"):
         message = (

@@ -39,7 +39,7 @@ def _conflict(details: dict[str, Any]) -> Ruling:
     if details.get("retry_with_new_idempotency_key"):
         return Ruling.COLLIDED
     if "idempotency_key" in details:  # it knows the key with another request, and ran neither now
-        return Ruling.TURNED_AWAY
+        return Ruling.REFUSED
     return Ruling.COLLIDED  # a concurrent write, which carries no marker
 
 

@@ -158,6 +158,9 @@ class Writer:
         if progress.turn and progress.turn.unsettled:
             return [progress.turn.unsettled.unknown(error.message)]
         if error.code is ErrorCode.INTERNAL:
+            if progress.earlier and not progress.turn:
+                advice = "This write was sent earlier. Repeat it with the same key to find out."
+                return [Fault(ErrorCode.OUTCOME_UNKNOWN, f"{error.message} {advice}")]
             # Without the ledger, an earlier request under this key cannot be ruled out.
             advice = "This request changed nothing. Repeat it with the same key."
             return [Fault(error.code, f"{error.message} {advice}")]

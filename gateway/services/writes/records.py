@@ -8,6 +8,7 @@ from gateway.domain.errors import ErrorCode
 from gateway.domain.faults import Fault
 from gateway.domain.plans import Plan, Write
 from gateway.domain.provider import Provider
+from gateway.domain.refunds import Refund
 from gateway.providers.adapter import AnyAdapter
 from gateway.providers.decoding import Reader
 from gateway.store.ledger import Entry
@@ -26,6 +27,12 @@ class Record:
     @property
     def result(self) -> Any:
         return self.entry.result and _reader(self.write.creates)(self.entry.result.encode())
+
+    def keepable(self, result: Any) -> Any:
+        """What the ledger may keep of a result: never a signed link."""
+        if self.write.creates is None:
+            return None
+        return result.without_signed_links() if isinstance(result, Refund) else result
 
     def unknown(self, cause: str, *, advice: str | None = None) -> Fault:
         provider = Provider(self.entry.provider).label

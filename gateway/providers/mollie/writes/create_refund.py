@@ -8,7 +8,7 @@ from gateway.domain import checks, exact_json, requests
 from gateway.domain.faults import Fault, Faults, FieldPath, invalid, wrong_state
 from gateway.domain.money import Money
 from gateway.domain.orders import OrderStatus
-from gateway.domain.plans import Evidence, Plan, Write, json_body, single_match
+from gateway.domain.plans import Evidence, Finding, Plan, Write, json_body, single_match
 from gateway.domain.previews import RefundPreview
 from gateway.domain.refunds import RefundLine
 from gateway.providers.mollie.model import LineStatus, MollieOrder, MollieOrderLine, MollieRefund
@@ -108,6 +108,8 @@ class CreateRefund(Write[MollieOrder, requests.CreateRefund, Expected]):
     def evidence(
         self, order: MollieOrder, expected: Expected, claimed: Collection[str]
     ) -> Evidence:
+        if not expected.units and order.paid_payment is None:  # only the payment would list it
+            return Evidence(Finding.UNCLEAR)
         known = {*expected.earlier_refunds, *claimed}
         candidates = [
             refund
@@ -117,7 +119,8 @@ class CreateRefund(Write[MollieOrder, requests.CreateRefund, Expected]):
         return single_match(candidates, lambda refund: _is(refund, expected))
 
     def confusable(self, one: Expected, other: Expected) -> bool:
-        return one.whole_order or other.whole_order or one.amount == other.amount
+        same_lines = bool(one.units) and one.units.keys() == other.units.keys()
+        return one.whole_order or other.whole_order or one.amount == other.amount or same_lines
 
     def explain(self, order: MollieOrder, request: requests.CreateRefund, fault: Fault) -> Fault:
         """Add a suggestion within Mollie's own bounds."""
