@@ -10,30 +10,44 @@ from gateway.providers.http.client import ProviderClient
 from gateway.providers.mollie.adapter import MollieAdapter
 from gateway.providers.vatly.adapter import VatlyAdapter
 from gateway.services.container import Services
+from gateway.services.index.index import Index
+from gateway.services.index.live import Live
+from gateway.services.index.pace import Pace
 from gateway.services.providers import Providers
 from gateway.services.writes.pipeline import Writer
 from gateway.settings import Settings
 from gateway.store.database import Database, StoreError, cause_of
 from gateway.store.migrations import migrate
 
+PACE = Pace()
+
 
 @asynccontextmanager
-async def open_services(settings: Settings, *, background: bool = True) -> AsyncIterator[Services]:
+async def open_services(
+    settings: Settings, *, background: bool = True, filled: bool = False
+) -> AsyncIterator[Services]:
+    """With `filled`, the index has all history before the block begins."""
     async with AsyncExitStack() as stack:
         database = await _open_database(settings, stack)
         providers = Providers()
         for adapter in _adapters(settings):
             stack.push_async_callback(adapter.client.close)
             providers[adapter.provider] = adapter
+        index = Index(providers, database, PACE, is_on=settings.index)
+        live = Live(index)
+        if filled and index.is_on:
+            await index.sync_once()
+        if background:
+            await stack.enter_async_context(live.running(settings.hold_seconds))
         writer = Writer(
             providers,
             database,
-            providers.whole_order,
+            live.refresh,
             settle_seconds=settings.settle_seconds,
             hold_seconds=settings.hold_seconds,
         )
         stack.push_async_callback(writer.finish_writes)
-        yield Services(providers, database, writer)
+        yield Services(providers, database, writer, index, live)
 
 
 async def _open_database(settings: Settings, stack: AsyncExitStack) -> Database:

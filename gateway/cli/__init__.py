@@ -74,6 +74,19 @@ def check() -> None:
 
 
 @app.command()
+def sync(
+    *,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="Empty the index first. The ledger is not touched.")
+    ] = False,
+) -> None:
+    """Read all orders into the search index now."""
+    from gateway.cli.sync import run_sync
+
+    run_sync(rebuild=rebuild)
+
+
+@app.command()
 def schema() -> None:
     """Print the GraphQL schema."""
     from gateway.graph.schema import sdl

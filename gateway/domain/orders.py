@@ -7,7 +7,7 @@ is a property, and costs nothing until a query asks for it.
 from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum, auto
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import msgspec
 
@@ -74,6 +74,10 @@ class OrderLine(msgspec.Struct, frozen=True, kw_only=True):
     quantity: int
     total: Money
 
+    @property
+    def product_code(self) -> str | None:
+        return None
+
 
 class Order(msgspec.Struct, frozen=True, kw_only=True):
     provider: ClassVar[Provider]
@@ -112,6 +116,15 @@ class Order(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def may_have_refunds(self) -> bool:
         return self.paid.value != 0 or self.status is OrderStatus.UNKNOWN
+
+    @property
+    def may_be_credit_note(self) -> bool:
+        """A provider may list its credit notes as orders. Only their reversals say for sure."""
+        return False
+
+    def without_signed_links(self) -> Self:
+        """Such links differ on every read."""
+        return self
 
     def refund_summary(self, refunds: Sequence[Refund]) -> RefundSummary:
         raise NotImplementedError

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from enum import StrEnum, auto
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import msgspec
 
@@ -70,6 +70,25 @@ class Refund(msgspec.Struct, frozen=True, kw_only=True):
     def without_signed_links(self) -> Self:
         """As the ledger may keep it."""
         return self
+
+    @property
+    def is_unsettled(self) -> bool:
+        return self.counts and self.status is not RefundStatus.REFUNDED
+
+    def as_reversal(self) -> "Reversal":
+        state = f"{self.status} {self.amount}"
+        return Reversal(self.provider_id, self.order_provider_id, state, refund=self)
+
+
+class Reversal(NamedTuple):
+    """Money going back, by a refund or a chargeback. All ids are the provider's own."""
+
+    id: str
+    order_id: str
+    state: str
+    """Differs whenever it has moved on, and is the same by every route."""
+    credit_note_id: str | None = None
+    refund: Refund | None = None
 
 
 R = TypeVar("R", bound=Refund)

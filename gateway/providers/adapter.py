@@ -11,11 +11,12 @@ from gateway.domain.faults import Fault, RefusedError, faults_of
 from gateway.domain.orders import Order, Part
 from gateway.domain.plans import Plan, Write
 from gateway.domain.provider import Account
-from gateway.domain.refunds import Refund
+from gateway.domain.refunds import Refund, Reversal
 from gateway.domain.requests import Request
 from gateway.providers.http.client import NotSentError, ProviderClient, Reply, StatusError
 from gateway.providers.pages import Listed, Page, Position
 from gateway.providers.verdicts import Ruling, Verdict
+from gateway.providers.webhooks import Hint, Webhook
 
 OrderT = TypeVar("OrderT", bound=Order)
 RefundT = TypeVar("RefundT", bound=Refund)
@@ -24,6 +25,7 @@ T = TypeVar("T")
 
 class Adapter(ABC, Generic[OrderT, RefundT]):
     order_type: ClassVar[type[Order]]
+    refund_type: ClassVar[type[Refund]]
     largest_page: ClassVar[int]
     writes: ClassVar[Mapping[type[Request], Write[Any, Any, Any]]]
     replay_seconds: ClassVar[float]
@@ -33,6 +35,11 @@ class Adapter(ABC, Generic[OrderT, RefundT]):
         self.client = client
         self.provider = client.provider
         self.account = Account(client.provider, test_mode)
+
+    @property
+    def reach(self) -> str:
+        """The same for two adapters only if they see the same orders."""
+        return f"{self.account}:{self.client.credential}"
 
     def could_own(self, order_id: str) -> bool:
         return True
@@ -59,6 +66,10 @@ class Adapter(ABC, Generic[OrderT, RefundT]):
     async def account_refunds(self, cursor: str | None) -> Page[Listed[RefundT]]:
         """A page of the refunds of all orders."""
 
+    async def other_reversals(self, cursor: str | None) -> Page[Listed[Reversal]]:
+        """A page of what else, besides refunds, changes orders and issues credit notes."""
+        return Page([], None)
+
     def listed_refunds_suffice(
         self,
         order: OrderT,
@@ -68,6 +79,14 @@ class Adapter(ABC, Generic[OrderT, RefundT]):
     ) -> bool:
         """Whether the account-wide list gave all that the order's own route would."""
         return True
+
+    @abstractmethod
+    def read_webhook(self, webhook: Webhook, secret: str | None) -> Hint | None:
+        """None where it concerns no order. Raises `GatewayError` for a bad signature or body."""
+
+    @abstractmethod
+    async def order_id_behind(self, hinted_id: str) -> str | None:
+        """The order that a hint's payment or refund belongs to, in one call."""
 
     @abstractmethod
     def _judge_refusal(self, reply: Reply, plan: Plan[Any]) -> Verdict:

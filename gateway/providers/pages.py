@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import datetime
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 from urllib.parse import parse_qs
 
 import msgspec
@@ -10,6 +10,7 @@ import msgspec
 from gateway.domain.errors import ErrorCode, ProviderError
 from gateway.domain.ids import is_provider_id
 from gateway.domain.provider import Provider
+from gateway.domain.refunds import Reversal
 
 T = TypeVar("T")
 
@@ -50,6 +51,16 @@ class Listed(msgspec.Struct, Generic[T], frozen=True, kw_only=True):
 
 
 ReadPage = Callable[[str | None], Awaitable[Page[T]]]
+
+
+def as_reversals(page: Page[Listed[Any]]) -> Page[Listed[Reversal]]:
+    entries = [
+        it
+        if isinstance(it, Unreadable) or it.item is None
+        else msgspec.structs.replace(it, item=it.item.as_reversal())
+        for it in page.entries
+    ]
+    return Page(entries, page.next)
 
 
 def cursor_in(url: str | None, parameter: str) -> str | None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from gateway.services.index.index import Index
+from gateway.services.index.live import Live
 from gateway.services.providers import Providers
 from gateway.services.writes.pipeline import Writer
 from gateway.sharing import SharedWork
@@ -13,4 +15,6 @@ class Services:
     providers: Providers
     database: Database
     writer: Writer
+    index: Index
+    live: Live
     shared_queries: SharedWork = field(default_factory=SharedWork)

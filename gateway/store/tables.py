@@ -1,6 +1,7 @@
 """The tables as they are now. Times are Unix milliseconds."""
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import TSVECTOR
 
 metadata = sa.MetaData()
 
@@ -42,4 +43,111 @@ holds = sa.Table(
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("holder", sa.Text, nullable=False),
     sa.Column("expires_at", sa.BigInteger, nullable=False),
+)
+
+# The index. All of it can be read again from the providers. A source is what one key can see,
+# and order ids are the provider's own.
+index_sources = sa.Table(
+    "index_sources",
+    metadata,
+    sa.Column("source", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("last_change", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("progress", sa.LargeBinary),
+    # Grows with each change of `progress`, so that a writer who is behind finds out.
+    sa.Column("step", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("used_at", sa.BigInteger),
+)
+
+index_copies = sa.Table(
+    "index_copies",
+    metadata,
+    sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+    sa.Column("source", sa.BigInteger, nullable=False),
+    sa.Column("order_id", sa.Text, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False),
+    # The provider had the order like this at some moment between these two.
+    sa.Column("read_at", sa.BigInteger, nullable=False),
+    sa.Column("stored_at", sa.BigInteger, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+    sa.Index("index_copies_by_order", "source", "order_id", unique=True),
+)
+
+# What searches look at, apart from the copies so that a scan reads little. Amounts are in
+# thousandths, the smallest step of any currency, and `created_at` is in microseconds.
+index_facts = sa.Table(
+    "index_facts",
+    metadata,
+    sa.Column(
+        "id",
+        sa.BigInteger().with_variant(sa.Integer, "sqlite"),
+        primary_key=True,
+        autoincrement=False,
+    ),
+    sa.Column("source", sa.BigInteger, nullable=False),
+    sa.Column("created_at", sa.BigInteger, nullable=False),
+    sa.Column("total", sa.BigInteger, nullable=False),
+    sa.Column("tax", sa.BigInteger, nullable=False),
+    sa.Column("refunded", sa.BigInteger, nullable=False),
+    sa.Column("took_money", sa.Boolean, nullable=False),
+    sa.Column("has_refunds", sa.Boolean, nullable=False),
+    sa.Column("order_id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql")),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("currency", sa.Text, nullable=False),
+    sa.Column("country", sa.Text),
+    sa.Column("payment_method", sa.Text),
+    # Null in SQLite, which keeps them in the full-text table `index_terms`.
+    sa.Column("terms", sa.Text().with_variant(TSVECTOR, "postgresql")),
+    sa.Index("index_facts_by_time", "created_at", "order_id", "source"),
+    sa.Index("index_facts_by_total", "total", "order_id", "source"),
+)
+
+# The account's refunds and chargebacks as last seen. Listed orders get their refunds from here.
+index_reversals = sa.Table(
+    "index_reversals",
+    metadata,
+    sa.Column("source", sa.BigInteger, primary_key=True),
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("order_id", sa.Text, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("credit_note_id", sa.Text),
+    sa.Column("unsettled_amount", sa.Text),
+    sa.Column("read_at", sa.BigInteger, nullable=False),
+    # Null for a chargeback, and for a refund that its order no longer shows.
+    sa.Column("refund", sa.LargeBinary),
+    sa.Index("index_reversals_by_order", "order_id"),
+    sa.Index("index_reversals_by_credit_note", "credit_note_id"),
+    sa.Index("index_reversals_by_amount", "unsettled_amount"),
+)
+
+# Orders to read again: urgent ones are known to have changed, and the others are merely open.
+index_visits = sa.Table(
+    "index_visits",
+    metadata,
+    sa.Column("source", sa.BigInteger, primary_key=True),
+    sa.Column("order_id", sa.Text, primary_key=True),
+    sa.Column("urgent", sa.Boolean, nullable=False),
+    sa.Column("due_at", sa.BigInteger, nullable=False),
+    sa.Index("index_visits_by_time", "source", "urgent", "due_at"),
+)
+
+index_problems = sa.Table(
+    "index_problems",
+    metadata,
+    sa.Column("source", sa.BigInteger, primary_key=True),
+    sa.Column("subject", sa.Text, primary_key=True),
+    sa.Column("message", sa.Text, nullable=False),
+    sa.Column("at", sa.BigInteger, nullable=False),
+)
+
+# The last minutes' changes, numbered without gaps, for the subscribers of every process.
+order_changes = sa.Table(
+    "order_changes",
+    metadata,
+    sa.Column("source", sa.BigInteger, primary_key=True),
+    sa.Column("number", sa.BigInteger, primary_key=True),
+    sa.Column("at", sa.BigInteger, nullable=False),
+    sa.Column("order_id", sa.Text, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False),
+    # Null while the index is off.
+    sa.Column("body", sa.LargeBinary),
 )

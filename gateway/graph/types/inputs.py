@@ -8,11 +8,10 @@ import msgspec
 import strawberry
 from strawberry.utils.str_converters import to_camel_case
 
-from gateway.domain.requests import Request
 from gateway.graph.fields import doc, optional
 from gateway.graph.scalars import DecimalText
 
-R = TypeVar("R", bound=Request)
+R = TypeVar("R", bound=msgspec.Struct)
 
 ORDER_ID = "The order's `id`, or its `providerId`."
 LINE_ID = "The line's `id`, or its `providerId`."

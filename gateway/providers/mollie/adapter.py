@@ -14,7 +14,7 @@ from gateway.domain.plans import Plan, Write
 from gateway.domain.refunds import newest_first
 from gateway.providers.adapter import Adapter
 from gateway.providers.http.client import ProviderClient, Reply
-from gateway.providers.mollie import reading
+from gateway.providers.mollie import reading, webhooks
 from gateway.providers.mollie.model import MollieOrder, MollieRefund, Payment
 from gateway.providers.mollie.refusals import judge_refusal
 from gateway.providers.mollie.writes.cancel_order import CancelOrder
@@ -25,6 +25,7 @@ from gateway.providers.mollie.writes.manage_order_lines import ManageOrderLines
 from gateway.providers.mollie.writes.update_order_addresses import UpdateOrderAddresses
 from gateway.providers.pages import Listed, Page, Position, read_all
 from gateway.providers.verdicts import Verdict
+from gateway.providers.webhooks import Hint, Webhook
 
 # Whether an embedded list is cut off is not documented. A default page is the likeliest limit.
 _SURELY_WHOLE_EMBED = 49
@@ -32,6 +33,7 @@ _SURELY_WHOLE_EMBED = 49
 
 class MollieAdapter(Adapter[MollieOrder, MollieRefund]):
     order_type = MollieOrder
+    refund_type = MollieRefund
     largest_page = 250
     replay_seconds = 50 * 60
     writes: ClassVar[Mapping[type[requests.Request], Write[Any, Any, Any]]] = {
@@ -50,6 +52,10 @@ class MollieAdapter(Adapter[MollieOrder, MollieRefund]):
         super().__init__(client, test_mode=test_mode)
         self._mode = {"testmode": "true"} if access_token and test_mode else {}
         self._profile = {"profileId": profile_id} if access_token and profile_id else {}
+
+    @property
+    def reach(self) -> str:
+        return ":".join([super().reach, *self._profile.values()])
 
     def could_own(self, order_id: str) -> bool:
         return order_id.startswith("ord_")
@@ -112,6 +118,19 @@ class MollieAdapter(Adapter[MollieOrder, MollieRefund]):
             return plan
         body = exact_json.decode(plan.body or "{}") | {"testmode": True}
         return replace(plan, body=exact_json.encode(body).decode())
+
+    def read_webhook(self, webhook: Webhook, secret: str | None) -> Hint | None:
+        return webhooks.read_webhook(webhook, secret)
+
+    async def order_id_behind(self, hinted_id: str) -> str | None:
+        if hinted_id.startswith("tr_"):
+            path = f"/payments/{hinted_id}"
+            return await self._read_if_found(path, self._mode, webhooks.read_payments_order_id)
+        # No route reads a refund by its id alone, but one that changes is nearly always recent.
+        for entry in (await self.account_refunds(None)).entries:
+            if isinstance(entry, Listed) and entry.item and entry.item.provider_id == hinted_id:
+                return entry.order_id
+        return None
 
     def _judge_refusal(self, reply: Reply, plan: Plan[Any]) -> Verdict:
         return judge_refusal(reply.status, reply.body, plan)

@@ -83,6 +83,10 @@ class MollieOrderLine(OrderLine, frozen=True, kw_only=True):
         return self.total - self.tax
 
     @property
+    def product_code(self) -> str | None:
+        return self.sku
+
+    @property
     def kept_quantity(self) -> int:
         """The units that are not canceled."""
         if self.status is LineStatus.CANCELED:

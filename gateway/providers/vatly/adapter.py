@@ -10,17 +10,18 @@ from msgspec.structs import replace
 from gateway.domain import requests
 from gateway.domain.orders import Part
 from gateway.domain.plans import Plan, Write
-from gateway.domain.refunds import newest_first
+from gateway.domain.refunds import Reversal, newest_first
 from gateway.providers.adapter import Adapter
 from gateway.providers.http.client import Reply, UnreadableError
-from gateway.providers.pages import Listed, Page, Position, Unreadable, read_all
-from gateway.providers.vatly import reading
+from gateway.providers.pages import Listed, Page, Position, Unreadable, as_reversals, read_all
+from gateway.providers.vatly import reading, webhooks
 from gateway.providers.vatly.model import Chargeback, Customer, VatlyOrder, VatlyRefund
 from gateway.providers.vatly.refusals import judge_refusal
 from gateway.providers.vatly.writes.cancel_refund import CancelRefund
 from gateway.providers.vatly.writes.create_refund import CreateRefund
 from gateway.providers.vatly.writes.request_address_update_link import RequestAddressUpdateLink
 from gateway.providers.verdicts import Verdict
+from gateway.providers.webhooks import Hint, Webhook
 
 T = TypeVar("T", VatlyRefund, Customer, Chargeback)
 OfOrder = TypeVar("OfOrder", VatlyRefund, Chargeback)
@@ -28,6 +29,7 @@ OfOrder = TypeVar("OfOrder", VatlyRefund, Chargeback)
 
 class VatlyAdapter(Adapter[VatlyOrder, VatlyRefund]):
     order_type = VatlyOrder
+    refund_type = VatlyRefund
     largest_page = 100
     replay_seconds = 23 * 60 * 60
     writes: ClassVar[Mapping[type[requests.Request], Write[Any, Any, Any]]] = {
@@ -85,11 +87,20 @@ class VatlyAdapter(Adapter[VatlyOrder, VatlyRefund]):
     async def account_chargebacks(self, cursor: str | None) -> Page[Listed[Chargeback]]:
         return _listed(await self._page("/chargebacks", cursor, reading.read_chargeback))
 
+    async def other_reversals(self, cursor: str | None) -> Page[Listed[Reversal]]:
+        return as_reversals(await self.account_chargebacks(cursor))
+
     async def customer(self, customer_id: str) -> Customer | None:
         return await self._read_if_found(f"/customers/{customer_id}", {}, reading.read_customer)
 
     async def customers(self, cursor: str | None) -> Page[Customer]:
         return await self._page("/customers", cursor, reading.read_customer)
+
+    def read_webhook(self, webhook: Webhook, secret: str | None) -> Hint | None:
+        return webhooks.read_webhook(webhook, secret)
+
+    async def order_id_behind(self, hinted_id: str) -> str | None:
+        return await self._read_if_found(f"/{hinted_id}", {}, webhooks.read_original_order_id)
 
     def _judge_refusal(self, reply: Reply, plan: Plan[Any]) -> Verdict:
         return judge_refusal(reply.status, reply.body, plan)

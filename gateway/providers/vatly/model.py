@@ -10,7 +10,7 @@ import msgspec
 from gateway.domain.money import Money, TaxAmount
 from gateway.domain.orders import Address, Order, OrderAction, OrderLine, OrderStatus
 from gateway.domain.provider import Provider
-from gateway.domain.refunds import Refund, RefundStatus, RefundSummary
+from gateway.domain.refunds import Refund, RefundStatus, RefundSummary, Reversal
 
 
 class Discount(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,6 +33,10 @@ class VatlyOrderLine(OrderLine, frozen=True, kw_only=True):
     @property
     def tax(self) -> Money:
         return _sum_of(self.taxes, self.total.currency)
+
+    @property
+    def product_code(self) -> str | None:
+        return self.product_id
 
     @property
     def tax_rate(self) -> Decimal | None:
@@ -68,6 +72,9 @@ class VatlyRefund(Refund, frozen=True, kw_only=True):
     def without_signed_links(self) -> Self:
         return msgspec.structs.replace(self, credit_note_url=None)
 
+    def as_reversal(self) -> Reversal:
+        return super().as_reversal()._replace(credit_note_id=self.credit_note_provider_id)
+
 
 class Customer(msgspec.Struct, frozen=True, kw_only=True):
     provider_id: str
@@ -86,6 +93,11 @@ class Chargeback(msgspec.Struct, frozen=True, kw_only=True):
     settlement_amount: Money | None
     reason: str | None
     created_at: datetime
+
+    def as_reversal(self) -> Reversal:
+        state = f"{self.status!r} {self.amount}"
+        note = self.credit_note_provider_id
+        return Reversal(self.provider_id, self.order_provider_id, state, note)
 
 
 class VatlyOrder(Order, frozen=True, kw_only=True):
@@ -112,6 +124,15 @@ class VatlyOrder(Order, frozen=True, kw_only=True):
     def paid(self) -> Money:
         is_paid = self.status is OrderStatus.PAID
         return self.total.at_least_zero() if is_paid else Money.zero(self.total.currency)
+
+    @property
+    def may_be_credit_note(self) -> bool:
+        """Only a sale can be refunded, but the older API does not say whether this can."""
+        refundable = self.refundable_subtotal
+        return self.status is OrderStatus.PAID and (refundable is None or refundable.value <= 0)
+
+    def without_signed_links(self) -> Self:
+        return msgspec.structs.replace(self, invoice_url=None)
 
     def unrefunded_subtotal(self, refunds: Sequence[Refund]) -> Money:
         nets = (it.subtotal for it in refunds if it.counts and isinstance(it, VatlyRefund))

@@ -1,0 +1,76 @@
+"""Questions to the index, and its answers."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+import msgspec
+
+from gateway.domain.money import Money
+from gateway.domain.orders import OrderStatus
+from gateway.domain.provider import Provider
+
+
+class OrderSort(StrEnum):
+    NEWEST = auto()
+    OLDEST = auto()
+    HIGHEST_TOTAL = auto()
+    LOWEST_TOTAL = auto()
+
+
+class MetadataFilter(msgspec.Struct, frozen=True):
+    key: str
+    value: str
+
+
+class OrderFilter(msgspec.Struct, frozen=True, kw_only=True, rename="camel"):
+    """As the caller typed it."""
+
+    text: str = ""
+    provider: Provider | None = None
+    status: Sequence[OrderStatus] = ()
+    email: str = ""
+    country: str = ""
+    currency: str = ""
+    payment_method: str = ""
+    created_from: datetime | None = None
+    created_before: datetime | None = None
+    min_total: str = ""
+    max_total: str = ""
+    has_refunds: bool | None = None
+    metadata: MetadataFilter | None = None
+
+
+class Conditions(msgspec.Struct, frozen=True, kw_only=True):
+    """A filter in its clean form. What is empty or None holds for every order."""
+
+    beginnings: Sequence[str]
+    tags: Sequence[str]
+    statuses: Sequence[OrderStatus]
+    country: str | None
+    currency: str | None
+    payment_method: str | None
+    created_from: datetime | None
+    created_before: datetime | None
+    min_total: Decimal | None
+    max_total: Decimal | None
+    has_refunds: bool | None
+
+
+class IndexState(NamedTuple):
+    provider: Provider
+    complete: bool
+    synced_at: datetime | None
+    orders_read: int
+    problems: Sequence[str]
+
+
+class TotalsRow(NamedTuple):
+    period: date | None
+    provider: Provider
+    order_count: int
+    total: Money
+    tax: Money
+    refunded: Money

@@ -1,0 +1,64 @@
+"""A pass over all of a provider's history, one page at a time."""
+
+from gateway.domain.orders import Order
+from gateway.services.index.intake import Intake
+from gateway.services.index.lists import Lists, LostPlaceError, directions_of
+from gateway.services.index.newest import Newest
+from gateway.store.index import upkeep, visits
+from gateway.store.index.progress import Progress, Stage
+
+CLOCKS_DIFFER_SECONDS = 60
+
+_NEXT = dict(zip(Stage, list(Stage)[1:], strict=False))
+
+
+class History:
+    def __init__(self, intake: Intake, lists: Lists, newest: Newest) -> None:
+        self._intake = intake
+        self._lists = lists
+        self._newest = newest
+        self._source = intake.source
+
+    async def begin(self, progress: Progress) -> None:
+        progress.pass_at = await self._source.now()
+        progress.first_pass_at = progress.first_pass_at or progress.pass_at
+        progress.stage, progress.cursor, progress.orders_read = Stage.REFUNDS, None, 0
+        progress.wants_pass = progress.is_unsorted = False
+
+    async def advance(self, progress: Progress) -> None:
+        if progress.stage is Stage.DONE:
+            await self.begin(progress)
+        elif progress.stage is not Stage.LOOSE_ENDS:
+            try:
+                await self._take_page(progress)
+            except LostPlaceError:
+                progress.cursor = None
+        elif not await visits.next_due(self._source, urgent=True):
+            await upkeep.update_statistics(self._source.database)
+            progress.stage, progress.complete = Stage.DONE, True
+            progress.synced_at = max(progress.synced_at or 0, progress.pass_at)
+
+    async def _take_page(self, progress: Progress) -> None:
+        stage = progress.stage
+        await self._lists.throttle.ready()
+        read_at = await self._source.now()
+        page = await self._lists.page(stage, progress.cursor, self._intake.adapter.largest_page)
+        if stage is Stage.ORDERS:
+            # A credit note that is younger than this pass is named by no reversal that it read.
+            since = progress.pass_at / 1000 - CLOCKS_DIFFER_SECONDS
+            orders = [it for it in page.entries if isinstance(it, Order)]
+            young = [it for it in orders if it.created_at.timestamp() > since]
+            if any(it.may_be_credit_note for it in young):
+                await self._newest.learn_of_reversals(young, progress)
+            await self._intake.take_orders(page.entries, read_at, progress)
+            progress.orders_read += len(page.entries)
+        else:
+            await self._intake.take_reversals(page.entries, read_at, progress)
+        if page.next:
+            progress.is_unsorted |= all(directions_of(page))
+            progress.cursor = page.next
+            return
+        if stage is Stage.ORDERS:
+            await upkeep.doubt_unlisted(self._source, progress.pass_at)
+        progress.last_pages[stage] = progress.cursor
+        progress.stage, progress.cursor = _NEXT[stage], None

@@ -1,0 +1,78 @@
+"""Takes out of the index what no longer belongs there."""
+
+import asyncio
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from gateway.store import tables
+from gateway.store.database import Database
+from gateway.store.index import changes, visits
+from gateway.store.index.facts import delete_orders
+from gateway.store.index.source import Source
+from gateway.store.tables import index_copies, index_problems, index_reversals, index_sources
+
+UNUSED_SECONDS = 24 * 3600
+_ROWS_AT_ONCE = 500
+_PAUSE_SECONDS = 0.02  # lets another process's write have its turn at SQLite
+
+
+async def doubt_unlisted(source: Source, pass_at: int) -> None:
+    """Urge a read of each order that a whole pass did not see, or whose refund it did not."""
+    copies, reversals = index_copies.c, index_reversals.c
+    query = sa.union(
+        sa.select(copies.order_id).where(source.owns(index_copies), copies.read_at < pass_at),
+        sa.select(reversals.order_id).where(
+            source.owns(index_reversals), reversals.read_at < pass_at, reversals.refund.is_not(None)
+        ),
+    )
+    async with source.database.reading() as connection:
+        unlisted = await connection.scalars(query)
+    for order_ids in unlisted.partitions(_ROWS_AT_ONCE):
+        async with source.writing() as writing:
+            await visits.urge(writing, order_ids)
+    async with source.writing() as writing:
+        await writing.delete(index_problems, index_problems.c.at < pass_at)
+
+
+async def update_statistics(database: Database) -> None:
+    """PostgreSQL plans badly for a table that has just been filled, until it gets round to this."""
+    if not database.is_sqlite:
+        async with database.transaction() as connection:
+            await connection.exec_driver_sql("ANALYZE index_facts, index_copies, index_reversals")
+
+
+async def empty(database: Database, source: int) -> None:
+    """In small transactions, so that the ledger's writes get in between."""
+    reset = index_sources.update().where(index_sources.c.source == source)
+    reset = reset.values(progress=None, step=index_sources.c.step + 1)
+    async with database.transaction() as connection:
+        await connection.execute(reset)
+    some = sa.select(index_copies.c.id).where(index_copies.c.source == source).limit(_ROWS_AT_ONCE)
+    deleted = _ROWS_AT_ONCE
+    while deleted == _ROWS_AT_ONCE:
+        async with database.transaction() as connection:
+            await connection.execute(reset)  # also keeps a running sync from getting anywhere
+            deleted = await delete_orders(database, connection, index_copies.c.id.in_(some))
+        await asyncio.sleep(_PAUSE_SECONDS)
+    async with database.transaction() as connection:
+        await connection.execute(reset.values(used_at=None))
+        for table in (index_reversals, tables.index_visits, index_problems):
+            await connection.execute(table.delete().where(table.c.source == source))
+
+
+async def tidy(database: Database, in_use: Collection[int]) -> None:
+    """Drop old changes, and the orders of keys that no gateway has used for a day."""
+    sources = index_sources.c
+    is_old = tables.order_changes.c.at < database.now(-changes.KEPT_SECONDS)
+    async with database.transaction() as connection:
+        await connection.execute(
+            index_sources.update().where(sources.source.in_(in_use)).values(used_at=database.now())
+        )
+        unused = await connection.scalars(
+            sa.select(sources.source).where(sources.used_at < database.now(-UNUSED_SECONDS))
+        )
+    async with database.transaction() as connection:
+        await connection.execute(tables.order_changes.delete().where(is_old))
+    for source in unused:
+        await empty(database, source)
