@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import os
 import sys
 import time
 from collections import Counter
@@ -68,6 +69,8 @@ async def main():
         help="postgresql makes a database of its own on the server in TEST_POSTGRES_URL",
     )
     options = parser.parse_args()
+    if options.database == "postgresql" and not os.environ.get("TEST_POSTGRES_URL"):
+        parser.error("TEST_POSTGRES_URL names no PostgreSQL server")
     start = time.monotonic()
     with TemporaryDirectory(prefix="gateway-faults-") as folder:
         async with empty_database(options.database, folder) as url:

@@ -1,0 +1,31 @@
+from functools import partial
+
+import pytest
+
+from gateway.store.database import Database
+from gateway.store.migrations import migrate
+from tests.ledger.clock import let_time_pass
+
+
+@pytest.fixture
+async def database(database_url):
+    """The test's own connection to the gateways' database."""
+    database = Database(database_url)
+    await migrate(database)
+    yield database
+    await database.close()
+
+
+@pytest.fixture
+def wait(database):
+    return partial(let_time_pass, database)
+
+
+@pytest.fixture
+def sql(database):
+    async def execute(statement):
+        async with database.transaction() as connection:
+            result = await connection.exec_driver_sql(statement)
+            return result.all() if result.returns_rows else None
+
+    return execute
