@@ -16,6 +16,7 @@ from gateway.domain.errors import InvalidInputError, quoted
 from gateway.settings import Settings
 from gateway.telemetry.logs import held_back
 from gateway.web.protocol import BoundedHttpProtocol
+from gateway.web.sockets.protocol import SOCKET_OPTIONS
 
 # Longer than a load balancer's usual 60, so that it never posts into a connection being closed.
 _KEEP_ALIVE_SECONDS = 75
@@ -62,6 +63,7 @@ def on_stop_signal(handler: Callable[..., object]) -> Iterator[None]:
 def server_options(settings: Settings) -> dict[str, Any]:
     return {
         "http": BoundedHttpProtocol,
+        **SOCKET_OPTIONS,
         "log_config": None,
         "access_log": False,
         "server_header": False,

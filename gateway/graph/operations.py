@@ -1,8 +1,13 @@
 """Runs a prepared operation for a caller, and gives the response."""
 
+from collections.abc import AsyncIterable, AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
+from graphql import Executor, create_source_event_stream
 from strawberry.types import ExecutionResult
+from strawberry.utils.await_maybe import await_maybe
 
 from gateway.domain import exact_json
 from gateway.domain.access import Caller
@@ -11,12 +16,12 @@ from gateway.graph import errors, limits
 from gateway.graph.context import Context
 from gateway.graph.documents import Operation, prepare
 from gateway.graph.errors import RequestError
-from gateway.graph.executor import Run
-from gateway.graph.schema import declared_scopes, schema
+from gateway.graph.executor import PlannedExecutor, Run
+from gateway.graph.schema import core_schema, declared_scopes, schema
 from gateway.providers.http.budget import CallBudget
 from gateway.services.container import Services
 
-__all__ = ["Answer", "Operation", "RequestError", "execute", "prepare"]
+__all__ = ["Answer", "Operation", "RequestError", "execute", "prepare", "subscribe"]
 
 _DEPEND_ON_WHO_ASKS = frozenset({"viewer"})
 
@@ -47,6 +52,45 @@ async def execute(
     return await services.shared_queries.join(
         key, lambda: _execute(operation, variables, services, caller, request_id)
     )
+
+
+@asynccontextmanager
+async def subscribe(
+    operation: Operation,
+    variables: dict[str, Any] | None,
+    *,
+    services: Services,
+    caller: Caller,
+    request_id: str,
+) -> AsyncIterator[AsyncIterator[Answer]]:
+    """Listens from the moment that it is entered. Raises `RequestError` if it cannot start."""
+    variables = variables or {}
+    admit(operation, variables, caller)
+
+    def executor(root: Any) -> Executor[Any]:
+        context = new_context(operation, services, caller)
+        built = PlannedExecutor.build(
+            core_schema, operation.document, root, context, variables, operation.name
+        )
+        if isinstance(built, list):
+            raise RequestError(errors.formatted(built, request_id))
+        return built
+
+    async def answer_to(event: Any) -> Answer:
+        """With its own loaders and limits. Strawberry would keep one context for all events."""
+        run = executor(event)
+        with CallBudget(limits.PROVIDER_CALLS) as budget:
+            result: Any = await await_maybe(run.execute_operation(serially=False))
+        return answer(operation, result, run.context_value, budget.spent, request_id)
+
+    async with AsyncExitStack() as stack:
+        events: Any = await await_maybe(create_source_event_stream(executor(stack)))
+        if not isinstance(events, AsyncIterable):
+            raise RequestError(errors.formatted(events.errors or (), request_id))
+        # Many screens hold the same subscription, and one answer serves them all.
+        same = (operation, exact_json.encode(variables), caller.scopes)
+        join = services.shared_queries.join
+        yield (await join((same, id(it)), partial(answer_to, it)) async for it in events)
 
 
 def admit(operation: Operation, variables: dict[str, Any], caller: Caller) -> None:

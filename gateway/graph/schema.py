@@ -14,6 +14,7 @@ from gateway.graph.fields import Requires
 from gateway.graph.mutations import Mutation
 from gateway.graph.queries import Query
 from gateway.graph.scalars import SCALARS
+from gateway.graph.subscriptions import Subscription
 from gateway.graph.types import mollie, vatly
 
 
@@ -35,6 +36,7 @@ class _Schema(strawberry.Schema):
 schema = _Schema(
     query=Query,
     mutation=Mutation,
+    subscription=Subscription,
     types=[mollie.MollieOrder, vatly.VatlyOrder],
     extensions=[_UsePrepared],
     execution_context_class=PlannedExecutor,

@@ -5,16 +5,17 @@ from contextlib import asynccontextmanager
 
 from starlette.applications import Starlette
 from starlette.responses import RedirectResponse
-from starlette.routing import Route
+from starlette.routing import Route, WebSocketRoute
 
 from gateway.assembly import open_services
 from gateway.settings import Settings
 from gateway.telemetry import tracing
-from gateway.web import graphiql, monitoring
-from gateway.web.admission import RateLimit
+from gateway.web import graphiql, monitoring, webhooks
+from gateway.web.admission import InFlight, RateLimit
 from gateway.web.endpoint import GraphQLEndpoint
 from gateway.web.origins import Origins
 from gateway.web.sign_in import SignIn
+from gateway.web.sockets.endpoint import SocketEndpoint
 
 
 def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
@@ -22,11 +23,12 @@ def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
     sign_in = SignIn(settings, demo=demo)
     origins = Origins(settings.cors_origins, demo=demo)
     rate_limit = RateLimit(settings.rate_limit)
+    in_flight = InFlight()
 
     @asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:
         with tracing.exporting():
-            async with open_services(settings) as services:
+            async with open_services(settings, filled=demo) as services:
                 app.state.services = services
                 app.state.readiness = monitoring.Readiness(services)
                 try:
@@ -36,8 +38,10 @@ def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
 
     app = Starlette(
         routes=[
-            Route("/graphql", GraphQLEndpoint(sign_in, origins, rate_limit)),
-            Route("/", lambda _: RedirectResponse("/graphql")),
+            Route("/graphql", GraphQLEndpoint(sign_in, origins, rate_limit, in_flight)),
+            WebSocketRoute("/graphql", SocketEndpoint(sign_in, origins, rate_limit, in_flight)),
+            Route("/", lambda _: RedirectResponse("graphql")),
+            *webhooks.routes(settings),
             *monitoring.routes,
             *graphiql.routes,
         ],

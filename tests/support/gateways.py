@@ -10,6 +10,7 @@ import uvicorn
 from gateway.sandbox import MOLLIE_KEY, VATLY_KEY
 from gateway.settings import Settings
 from gateway.web.app import create_app
+from gateway.web.sockets.protocol import SOCKET_OPTIONS
 
 ADMIN_TOKEN = "admin-token-of-at-least-24-characters"
 READ_TOKEN = "read-token-of-at-least-24-characters"
@@ -66,7 +67,7 @@ class Gateway:
 async def served(settings, *, demo=False):
     app = create_app(Settings(**settings), demo=demo)
     config = uvicorn.Config(
-        app, log_config=None, lifespan="off", ws="websockets-sansio", timeout_keep_alive=600
+        app, log_config=None, lifespan="off", timeout_keep_alive=600, **SOCKET_OPTIONS
     )
     config.load()
     server = uvicorn.Server(config)

@@ -1,0 +1,1 @@
+"""`/graphql` over a WebSocket, by the `graphql-transport-ws` protocol."""

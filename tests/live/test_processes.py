@@ -1,0 +1,57 @@
+"""The real commands, with uvicorn as they set it up."""
+
+import asyncio
+
+from gateway.sandbox import Fault
+from tests.live.client import PATIENCE_SECONDS, opened, signed_in, stop_reading, until
+from tests.support.browser import running_demo
+from tests.support.gateways import settings_for
+from tests.support.processes import gateway_process
+from tests.support.writes import CREATE_REFUND, keyed
+
+
+async def test_sigterm_answers_the_mutation_under_way_and_waits_for_no_socket(
+    sandbox, urls, database_url, tmp_path
+):
+    order = sandbox.vatly.add_order()
+    release = asyncio.Event()
+    sandbox.inject(Fault("vatly", "POST", "/refunds", hold=release, after=True))
+    # With this timeout, a gateway that waited for its sockets would outlast the test's patience.
+    settings = settings_for(urls, database_url, provider_timeout=300)
+    async with (
+        gateway_process(settings, tmp_path) as gateway,
+        signed_in(gateway.url) as listening,
+        signed_in(gateway.url) as writing,
+        signed_in(gateway.url, close_timeout=0) as stuck,
+    ):
+        await listening.listen()
+        await stop_reading(stuck, sandbox, gateway)
+        for _ in range(4):
+            await listening.event()
+        await writing.start(CREATE_REFUND, input=keyed(order, full=True))
+        await until(lambda: order.refunds)
+
+        async with opened(gateway.url) as stranger:
+            gateway.process.terminate()
+            assert await listening.closing() == (1012, "The gateway is stopping.")
+            assert (await stranger.closing())[0] == 1012
+        release.set()
+
+        assert (await writing.receive())["payload"]["data"]["createRefund"]["userErrors"] == []
+        assert (await writing.receive())["type"] == "complete"
+        assert (await writing.closing())[0] == 1012
+        assert await gateway.ended() == 0
+    assert '"level":"error"' not in gateway.log.read_text()
+
+
+async def test_in_the_demo_new_orders_come_in_by_themselves(tmp_path):
+    with running_demo(tmp_path) as url:
+        async with opened(url) as socket, asyncio.timeout(PATIENCE_SECONDS):
+            await socket.send("connection_init")
+            assert await socket.receive() == {"type": "connection_ack"}
+            await socket.listen("subscription { orderChanged { id } }")
+
+            changed = (await socket.event())["id"]
+
+            found = await socket.result("query($id: ID!) { order(id: $id) { id } }", id=changed)
+            assert found["data"] == {"order": {"id": changed}}
