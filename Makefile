@@ -10,17 +10,30 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 PINS := pyproject.toml constraints.txt gateway/web/graphiql/pins.json
 RUNTIME := .venv/.runtime
 DEV := .venv/.dev
+DASHBOARD := docs/examples/dashboard
 NODE_PROJECTS = $(dir $(wildcard docs/examples/dashboard/package.json) $(shell find tests \
 	\( -name node_modules -o -path tests/benchmarks \) -prune -o -name package.json -print))
 
 .DELETE_ON_ERROR:
-.PHONY: help demo test check lint schema schema-current node-modules
+.PHONY: help demo dashboard test check lint bench soak schema schema-current node-modules
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
 
 demo: $(RUNTIME) ## Serve GraphiQL over the sandbox, with no keys (PORT=8000)
 	@$(BIN)/gateway demo --port $(PORT)
+
+# Ends both on Ctrl+C, or as soon as either stops.
+dashboard: $(RUNTIME) $(DASHBOARD)/node_modules/.package-lock.json ## Serve the example dashboard over the demo (needs Node.js)
+	@cd $(DASHBOARD) && npm run --silent generate
+	@$(BIN)/gateway demo --port $(PORT) & demo=$$!; \
+	VITE_GATEWAY_URL=http://127.0.0.1:$(PORT)/graphql \
+		$(DASHBOARD)/node_modules/.bin/vite $(DASHBOARD) --clearScreen false & vite=$$!; \
+	trap 'kill $$demo $$vite 2>/dev/null; wait' EXIT; trap 'exit 0' HUP INT TERM; \
+	while kill -0 $$demo 2>/dev/null && kill -0 $$vite 2>/dev/null; do sleep 1; done; exit 1
+
+$(DASHBOARD)/node_modules/.package-lock.json: $(DASHBOARD)/package-lock.json
+	cd $(DASHBOARD) && npm ci --no-audit --no-fund
 
 test: $(DEV) ## Run the tests (ARGS= goes to pytest)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile -ra $(ARGS)
@@ -32,6 +45,12 @@ lint: $(DEV) ## Check format, lint, types and imports
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(DEV) ## Time the gateway against its peers; needs wrk and Node (ARGS=--help)
+	@$(BIN)/python -m tests.benchmarks.bench $(ARGS)
+
+soak: $(DEV) ## Look for leaks under faults and disconnects, for 3 minutes (ARGS=--help)
+	@$(BIN)/python -m tests.benchmarks.soak $(ARGS)
 
 schema: $(RUNTIME) ## Rewrite schema.graphql from the code
 	$(BIN)/gateway schema > .venv/schema.graphql
