@@ -52,7 +52,9 @@ class _Receiver:
                 outcome = await self._receive(request)
         except GatewayError as error:
             refusal = _as_http(error)
-            log.info("webhook", provider=self._provider, outcome=refusal.code)
+            # Other messages may quote the body.
+            cause = refusal.message if refusal.status == 401 else None
+            log.info("webhook", provider=self._provider, outcome=refusal.code, cause=cause)
             headers = _HEADERS | refusal.headers
             return PlainTextResponse(f"{refusal.message}\n", refusal.status, headers)
         log.info("webhook", provider=self._provider, outcome=outcome)

@@ -78,6 +78,16 @@ async def test_without_one_valid_token_the_socket_is_closed(gateway, payload, co
         assert (await socket.closing())[0] == code
 
 
+async def test_a_refused_token_is_logged_but_not_shown(gateway, capfd):
+    async with opened(gateway.url) as socket:
+        await socket.send("connection_init", payload={"Authorization": "Bearer mistyped"})
+        await socket.closing()
+
+    log = capfd.readouterr().err
+    assert '"status":401,"errors":["UNAUTHENTICATED"]' in log
+    assert "mistyped" not in log
+
+
 async def test_nothing_runs_before_the_init(sandbox, gateway):
     order = sandbox.mollie.add_order()
     async with opened(gateway.url, additional_headers={"Authorization": ADMIN}) as socket:

@@ -1,13 +1,23 @@
 """The real commands, with uvicorn as they set it up."""
 
 import asyncio
+import sys
 
 from gateway.sandbox import Fault
 from tests.live.client import PATIENCE_SECONDS, opened, signed_in, stop_reading, until
-from tests.support.browser import running_demo
 from tests.support.gateways import settings_for
 from tests.support.processes import gateway_process
 from tests.support.writes import CREATE_REFUND, keyed
+
+QUICK_DEMO_WITHOUT_POLLING = """
+from functools import partial
+from importlib import import_module
+from gateway.cli import main
+demo = import_module("gateway.cli.demo")
+demo._NEW_ORDER_SECONDS = 0.1
+demo.validated = partial(demo.validated, index=False)
+main()
+"""
 
 
 async def test_sigterm_answers_the_mutation_under_way_and_waits_for_no_socket(
@@ -44,14 +54,16 @@ async def test_sigterm_answers_the_mutation_under_way_and_waits_for_no_socket(
     assert '"level":"error"' not in gateway.log.read_text()
 
 
-async def test_in_the_demo_new_orders_come_in_by_themselves(tmp_path):
-    with running_demo(tmp_path) as url:
-        async with opened(url) as socket, asyncio.timeout(PATIENCE_SECONDS):
-            await socket.send("connection_init")
-            assert await socket.receive() == {"type": "connection_ack"}
-            await socket.listen("subscription { orderChanged { id } }")
+async def test_in_the_demo_new_orders_come_in_by_both_providers_webhooks(tmp_path):
+    command = (sys.executable, "-c", QUICK_DEMO_WITHOUT_POLLING, "demo")
+    async with gateway_process({}, tmp_path, command) as demo, opened(demo.url) as socket:
+        await socket.send("connection_init")
+        assert await socket.receive() == {"type": "connection_ack"}
+        await socket.listen("subscription { orderChanged { provider } }")
 
-            changed = (await socket.event())["id"]
+        unheard = {"MOLLIE", "VATLY"}
+        async with asyncio.timeout(PATIENCE_SECONDS):
+            while unheard:
+                unheard.discard((await socket.event())["provider"])
 
-            found = await socket.result("query($id: ID!) { order(id: $id) { id } }", id=changed)
-            assert found["data"] == {"order": {"id": changed}}
+    assert '"level":"error"' not in demo.log.read_text()

@@ -14,7 +14,7 @@ from gateway.domain.access import Caller
 from gateway.domain.errors import ErrorCode, GatewayError
 from gateway.services.container import Services
 from gateway.telemetry import logs
-from gateway.telemetry.requests import new_request_id
+from gateway.telemetry.requests import RequestRecord, new_request_id
 from gateway.web.admission import InFlight, RateLimit
 from gateway.web.origins import Origins
 from gateway.web.refusal import HttpError
@@ -52,6 +52,7 @@ class SocketEndpoint:
         try:
             self._origins.check(headers.get(b"origin"), headers.get(b"host", b""))
         except HttpError as error:
+            _report(error, request_id)
             refusal = Response(error.body(request_id), error.status, media_type="application/json")
             await refusal(scope, receive, send)
             return
@@ -120,10 +121,17 @@ async def _until_one_fails(*jobs: Coroutine[Any, Any, None]) -> None:
         raise failures.exceptions[0] from None
 
 
+def _report(refusal: GatewayError, request_id: str) -> None:
+    """It shows in the log and the metrics as a refused request does."""
+    status = refusal.status if isinstance(refusal, HttpError) else 503
+    RequestRecord(request_id, status=status, error_codes=(refusal.code,)).report()
+
+
 def _as_closing(error: Exception, request_id: str) -> ClosingError:
     if isinstance(error, ClosingError):
         return error
     if isinstance(error, GatewayError):
+        _report(error, request_id)
         # Not 4401: on 4403, clients connect again, and so can bring a fresh token.
         signed_out = error.code is ErrorCode.UNAUTHENTICATED
         return ClosingError(Code.FORBIDDEN if signed_out else Code.TRY_LATER, error.message)
