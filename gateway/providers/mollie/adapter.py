@@ -141,7 +141,10 @@ class MollieAdapter(Adapter[MollieOrder, MollieRefund]):
         return await self._read_if_found(path, embed | self._mode, reading.read_order)
 
     async def _with_all_refunds(self, order: MollieOrder, *, thorough: bool) -> MollieOrder:
-        """An order may not list the refunds made on its payment. The payment's sums betray them."""
+        """An order may not list the refunds made on its payment, but the payment's sums show them.
+
+        A failed or canceled one leaves no mark on those sums, so every route leaves it out.
+        """
         order_id, refunds = order.provider_id, order.refunds
         if refunds is None or len(refunds) > _SURELY_WHOLE_EMBED:
             refunds = await read_all(
@@ -156,7 +159,8 @@ class MollieAdapter(Adapter[MollieOrder, MollieRefund]):
         for payment in order.payments or ():
             explained = _explain(refunds, payment) and _covers(refunds, order.amount_refunded)
             if payment.took_money and (thorough or not explained):
-                refunds = [*await self._payment_refunds(payment, order_id), *refunds]
+                on_payment = await self._payment_refunds(payment, order_id)
+                refunds = [*(refund for refund in on_payment if refund.counts), *refunds]
         return replace(order, refunds=newest_first(refunds))
 
     async def _payment_refunds(self, payment: Payment, order_id: str) -> list[MollieRefund]:

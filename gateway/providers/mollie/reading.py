@@ -35,6 +35,7 @@ _LINE_TYPES = {kind.value: kind for kind in LineType}
 
 _envelope = Reader(wire.Envelope)
 _order = Reader(wire.Order)
+_owner = Reader(wire.Owner)
 _payment = Reader(wire.Payment)
 _refund = Reader(wire.Refund)
 _shipment = Reader(wire.Shipment)
@@ -98,7 +99,13 @@ def read_refunds(body: bytes, order_id: str) -> Page[MollieRefund]:
 
 def read_account_refunds(body: bytes) -> Page[Listed[MollieRefund]]:
     envelope = _envelope(body)
-    return _page(envelope, envelope.embedded.refunds, _listed_refund)
+    owners = read_each(envelope.embedded.refunds or (), _owner)
+    names_orders = any(isinstance(it, wire.Owner) and it.order_id for it in owners)
+    return _page(
+        envelope,
+        envelope.embedded.refunds,
+        lambda raw: _listed_refund(raw, list_names_orders=names_orders),
+    )
 
 
 def read_payment_refunds(body: bytes, order_id: str) -> Page[MollieRefund]:
@@ -220,13 +227,15 @@ def _refund_line(it: wire.PartLine, order_id: str) -> RefundLine:
     )
 
 
-def _listed_refund(raw: msgspec.Raw) -> Listed[MollieRefund]:
+def _listed_refund(raw: msgspec.Raw, *, list_names_orders: bool) -> Listed[MollieRefund]:
     it = _refund(raw)
     payment = it.embedded.payment
     if it.order_id is None and payment is None:
         raise ValueError("Expected `orderId` or the embedded payment")
     order_id = it.order_id or (payment.order_id if payment else None)
     refund = _to_refund(it, order_id) if order_id else None
+    if refund and not refund.counts and list_names_orders and it.order_id is None:
+        refund = None  # as on the order's own route; see `MollieAdapter._with_all_refunds`
     return Listed(created_at=it.created_at, order_id=order_id, item=refund)
 
 

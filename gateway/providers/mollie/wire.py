@@ -93,7 +93,7 @@ class Order(Linked, kw_only=True):
     mode: str
     amount: Money
     created_at: Time
-    lines: list[Line]
+    lines: list[Line] = msgspec.field(default_factory=list)
     order_number: str | int | None = None
     profile_id: str | None = None
     method: str | None = None
@@ -133,12 +133,12 @@ class Payment(Shape, kw_only=True):
     embedded: Embedded = msgspec.field(name="_embedded", default_factory=Embedded)
 
 
-class PaymentOwner(Shape):
+class Owner(Shape):
     order_id: str | None = None
 
 
 class RefundEmbedded(Shape):
-    payment: PaymentOwner | None = None
+    payment: Owner | None = None
 
 
 class ExternalReference(Shape):
