@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import structlog
-from graphql import GraphQLError
+from graphql import GraphQLError, ValueNode
 
 from gateway.domain import exact_json
 from gateway.domain.errors import ErrorCode, GatewayError, ProviderError
@@ -55,8 +55,9 @@ def formatted(errors: Iterable[GraphQLError], request_id: str) -> list[Formatted
 
 
 def _is_about_the_request(error: GraphQLError) -> bool:
-    """Bad variables have no path. A bad argument has one, and its cause points into the query."""
+    """Bad variables have no path. A bad argument has one, and its cause points at a value."""
     cause = error.original_error
     if error.path is None:
         return bool(error.nodes) or cause is None
-    return isinstance(cause, GraphQLError) and bool(cause.nodes)
+    nodes = cause.nodes if isinstance(cause, GraphQLError) else None
+    return any(isinstance(node, ValueNode) for node in nodes or ())

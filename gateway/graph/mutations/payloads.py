@@ -35,6 +35,8 @@ async def write(info: Info, given: object, kind: type[Request]) -> Payload:
     outcome = await context.services.writer.write(as_request(given, kind), context.caller.name)
     context.forget_loads()
     order = outcome.order if Scope.ORDERS_READ in context.caller.scopes else None
+    if order and kind not in context.services.providers[order.provider].writes:
+        order = None  # the payload's type is another provider's order
     if order:
         remember(context, order)
     made = outcome.result
