@@ -30,6 +30,16 @@ def open_files(pid):
     return targets
 
 
+def ports_connected_to(pid, remote_port):
+    """The local port of each connection to that port, by socket, in the process's network."""
+    rows = [line.split() for line in Path(f"/proc/{pid}/net/tcp").read_text().splitlines()[1:]]
+    return {
+        f"socket:[{row[9]}]": int(row[1][-4:], 16)
+        for row in rows
+        if int(row[2][-4:], 16) == remote_port
+    }
+
+
 def hardware():
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))

@@ -87,6 +87,14 @@ def _mollie_order(books, number, time, lines, order_id=None):
     )
     order.webhook_url, order.cancel_url = f"{_SITE}/webhooks/mollie", f"{_SITE}/cart"
     order.date_of_birth = "1985-04-12"
+    order.overrides["_links"] = {
+        name: {"href": f"https://mollie.example.com/{path}/orders/{order.id}", "type": kind}
+        for name, path, kind in (
+            ("self", "v2", "application/hal+json"),
+            ("dashboard", "dashboard", "text/html"),
+            ("documentation", "reference", "text/html"),
+        )
+    }
     return order
 
 
