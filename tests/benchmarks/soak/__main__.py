@@ -70,6 +70,7 @@ def parse_options():
 
 async def soak(options, sandbox, gateway, sample):
     """Prints the figures, and gives what is wrong."""
+    await gateway.http.aclose()  # its connection is no part of the idle level
     settling = await _samples(sample, SECONDS_TO_SETTLE)
     idle = min(settling[len(settling) // 2 :], key=lambda it: (it.tasks.total(), it.other_sockets))
 

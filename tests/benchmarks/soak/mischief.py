@@ -64,12 +64,14 @@ class Mischief:
         """From a shuffled deck, so that every run meets every kind."""
         while True:
             for name in self._rng.sample(list(_DECK), len(_DECK)):
+                await asyncio.sleep(1 / FAULTS_A_SECOND)
+                if any(kind == name and not fault.hits for kind, fault in self._dealt):
+                    continue  # a backlog would strike every write
                 fault = Fault(**_DECK[name])
                 if name.endswith("hold"):
                     fault.hold = asyncio.Event()
                     asyncio.get_running_loop().call_later(2 * _TOO_LONG, fault.hold.set)
                 self._dealt.append((name, self._sandbox.inject(fault)))
-                await asyncio.sleep(1 / FAULTS_A_SECOND)
 
     async def _cause_outages(self):
         while True:

@@ -13,7 +13,7 @@ from tests.benchmarks.workloads import MERGED, PAGE, REFUNDED_ORDER
 from tests.support import writes
 from tests.support.gateways import ADMIN_TOKEN
 
-READERS, WRITERS, SUBSCRIBERS = 6, 6, 4
+READERS, WRITERS, SUBSCRIBERS = 6, 12, 4
 
 _AUTHORIZATION = {"Authorization": f"Bearer {ADMIN_TOKEN}"}
 _CHANGES = "subscription { orderChanged { id status total { value } refunds { id status } } }"
@@ -109,11 +109,14 @@ class Visitors:
         line = {"lineId": order.lines[0].id, "quantity": 1}
         variables = {"input": writes.keyed(order, lines=[line])}
         slow = Fault(method="POST", path=order.id, delay=0.1, after=self._rng.random() < 0.5)
-        self._sandbox.inject(slow)
-        async with self._abandoned(self._request(writes.CREATE_REFUND, variables)):
-            with suppress(TimeoutError):  # another fault came first
-                await asyncio.wait_for(slow.reached.wait(), 1)
-                self.done["writes left midway"] += 1
+        self._sandbox.faults.insert(0, slow)
+        async with self._abandoned(self._request(writes.CREATE_REFUND, variables)) as reader:
+            # It is answered first if a fault strikes the read that it plans from.
+            waits = [asyncio.create_task(it) for it in (slow.reached.wait(), reader.read(1))]
+            await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+            for wait in waits:
+                wait.cancel()
+            self.done["writes left midway"] += slow.reached.is_set()
         slow.times = 0
         await self.ask(writes.CREATE_REFUND, **variables)
         if len(order.writes) > 1:
@@ -157,9 +160,9 @@ class Visitors:
 
     @asynccontextmanager
     async def _abandoned(self, request):
-        _, writer = await asyncio.open_connection("127.0.0.1", self._gateway.port)
+        reader, writer = await asyncio.open_connection("127.0.0.1", self._gateway.port)
         try:
             writer.write(request)
-            yield
+            yield reader
         finally:
             writer.transport.abort()
