@@ -1,7 +1,7 @@
 """Turns a query's text into an operation that is fit to run, once for each text."""
 
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,7 @@ from graphql import DocumentNode, GraphQLError, get_operation_ast, parse, valida
 
 from gateway.domain.errors import GatewayError, InvalidInputError, quoted
 from gateway.graph import limits
-from gateway.graph.errors import RequestError, expected, invalid
+from gateway.graph.errors import QueryText, RequestError, expected, invalid
 from gateway.graph.schema import core_schema
 
 # A parsed query takes memory by the token, so the cache is bounded in those.
@@ -26,6 +26,7 @@ class Operation:
     name: str | None
     root_fields: frozenset[str]
     conditions: tuple[str, ...]
+    variable_uses: Mapping[str, int]
     _plans: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
@@ -80,16 +81,18 @@ def _prepared(query: str, name: str | None) -> Operation:
         document=document,
         kind=node.operation.value,
         name=node.name.value if node.name else None,
-        root_fields=frozenset(survey.root_fields.get(id(node), ())),
+        root_fields=frozenset(name for _, name in survey.root_fields[id(node)]),
         conditions=tuple(survey.conditions),
+        variable_uses=survey.variable_uses[id(node)],
     )
 
 
 def _parsed(query: str) -> DocumentNode:
     if len(query) > limits.QUERY_CHARACTERS:
         raise limits.past_limit("The query", limits.QUERY_CHARACTERS, "characters")
+    text = QueryText(query)
     try:
-        return parse(query, max_tokens=limits.QUERY_TOKENS)
+        document = parse(text, max_tokens=limits.QUERY_TOKENS)
     except RecursionError:
         raise _too_deep() from None
     except GraphQLError as error:
@@ -98,6 +101,8 @@ def _parsed(query: str) -> DocumentNode:
         if "nested too deeply" in error.message:
             raise _too_deep() from None
         raise RequestError([invalid(error)]) from None
+    text.keep_only_lines()
+    return document
 
 
 def _too_deep() -> GatewayError:

@@ -1,10 +1,13 @@
 """Errors as a client sees them: each with a code, and none with our internals."""
 
-from collections.abc import Iterable
+import re
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import structlog
-from graphql import GraphQLError, ValueNode
+from graphql import GraphQLError, Source, ValueNode
 
 from gateway.domain import exact_json
 from gateway.domain.errors import ErrorCode, GatewayError, ProviderError
@@ -12,6 +15,17 @@ from gateway.domain.errors import ErrorCode, GatewayError, ProviderError
 log = structlog.get_logger()
 
 Formatted = dict[str, Any]
+
+
+class QueryText(Source):
+    """graphql-core scans the text to place each error, which takes seconds for many errors."""
+
+    line_starts: Sequence[int] = ()
+
+    def keep_only_lines(self) -> None:
+        """Once it is parsed. That leaves nothing to scan, and `_placed` does the placing."""
+        ends = (match.end() for match in re.finditer(r"\r\n|[\r\n]", self.body))
+        self.line_starts, self.body = array("I", [0, *ends]), ""
 
 
 class RequestError(GatewayError):
@@ -33,7 +47,7 @@ def expected(error: GatewayError, request_id: str | None = None) -> Formatted:
 
 
 def invalid(error: GraphQLError) -> Formatted:
-    return {**error.formatted, "extensions": {"code": ErrorCode.INVALID_INPUT.value}}
+    return {**_placed(error), "extensions": {"code": ErrorCode.INVALID_INPUT.value}}
 
 
 def formatted(errors: Iterable[GraphQLError], request_id: str) -> list[Formatted]:
@@ -50,8 +64,17 @@ def formatted(errors: Iterable[GraphQLError], request_id: str) -> list[Formatted
                 log.error("unexpected error", exc_info=cause or error)
             message = f"Something went wrong in the gateway. The request id is {request_id}."
             cause = GatewayError(ErrorCode.INTERNAL, message)
-        results.append({**error.formatted, **expected(cause, request_id)})
+        results.append({**_placed(error), **expected(cause, request_id)})
     return results
+
+
+def _placed(error: GraphQLError) -> Formatted:
+    result: Formatted = {**error.formatted}
+    if error.positions and isinstance(error.source, QueryText) and error.source.line_starts:
+        starts = error.source.line_starts
+        lines = ((bisect_right(starts, at), at) for at in error.positions)
+        result["locations"] = [{"line": n, "column": at - starts[n - 1] + 1} for n, at in lines]
+    return result
 
 
 def _is_about_the_request(error: GraphQLError) -> bool:

@@ -1,7 +1,7 @@
 """How large an operation may be. All of this is checked before validation, which is not cheap."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from graphql import (
@@ -16,6 +16,7 @@ from graphql import (
     OperationType,
     SelectionNode,
     SelectionSetNode,
+    StringValueNode,
     ValueNode,
     VariableNode,
 )
@@ -27,6 +28,8 @@ QUERY_TOKENS = 5_000
 DEPTH = 20
 SELECTIONS = 3_000
 ALIASES = 100
+# The response repeats an alias for each object, and is measured only once it is written.
+ALIAS_CHARACTERS = 128
 # Validation compares each pair of selections that land on the same place in the response.
 OVERLAPPING_PAIRS = 5_000
 MUTATIONS = 10
@@ -38,6 +41,7 @@ RESPONSE_VALUES = 500_000
 RESPONSE_BYTES = 16 * 1024 * 1024
 
 _FRAGMENT_NESTING = 50
+_CHARACTERS_PER_VALUE = 100
 
 
 def past_limit(subject: str, most: int, unit: str) -> GatewayError:
@@ -46,26 +50,39 @@ def past_limit(subject: str, most: int, unit: str) -> GatewayError:
     )
 
 
-def check_variables(variables: dict[str, Any]) -> None:
-    pending: list[Any] = [variables]
+def check_variables(variables: dict[str, Any], uses: Mapping[str, int]) -> None:
+    """A variable is read again wherever it is used, so it counts for each use."""
     seen = 0
-    while pending:
-        value = pending.pop()
-        if isinstance(value, list) and len(value) > LIST_ITEMS:
-            raise past_limit("A list", LIST_ITEMS, "items")
-        if isinstance(value, list | dict):
-            seen += len(value)
+    for name, variable in variables.items():
+        pending = [variable]
+        while pending:
+            value, size = pending.pop(), 1
+            if isinstance(value, list):
+                if len(value) > LIST_ITEMS:
+                    raise past_limit("A list", LIST_ITEMS, "items")
+                pending.extend(value)
+            elif isinstance(value, dict):
+                pending.extend(value.values())
+                size += sum(map(len, value)) // _CHARACTERS_PER_VALUE
+            elif isinstance(value, str):
+                size += len(value) // _CHARACTERS_PER_VALUE
+            seen += size * uses.get(name, 1)
             if seen > VARIABLE_VALUES:
-                raise past_limit("`variables`", VARIABLE_VALUES, "values")
-            pending.extend(value.values() if isinstance(value, dict) else value)
+                raise _too_many_values()
+
+
+def _too_many_values() -> GatewayError:
+    return past_limit("Counted for each use, `variables`", VARIABLE_VALUES, "values")
 
 
 class Survey:
     """Walks a document with its fragments written out, and stops at the first limit."""
 
     def __init__(self, document: DocumentNode) -> None:
-        self.root_fields: dict[int, set[str]] = {}
-        """By the `id` of each operation's node."""
+        self.root_fields: dict[int, set[tuple[str, str]]] = defaultdict(set)
+        """Each one's key in the response and its name, by the `id` of its operation's node."""
+        self.variable_uses: dict[int, Counter[str]] = defaultdict(Counter)
+        """In arguments, by the same."""
         self.conditions: set[str] = set()
         """The variables that directives read."""
         self._fragments = {
@@ -87,13 +104,16 @@ class Survey:
                 self._walk(definition.selection_set, (id(definition),), (definition.name.value,))
 
     def _operation(self, operation: OperationDefinitionNode) -> None:
-        _check_lists(it.default_value for it in operation.variable_definitions or ())
         self._walk(operation.selection_set, (id(operation),), ())
-        keys = {it[1] for it in self._places if len(it) == 2 and it[0] == id(operation)}
-        if (
-            operation.operation is OperationType.MUTATION
-            and len(keys - {"...", "__typename"}) > MUTATIONS
-        ):
+        uses = self.variable_uses[id(operation)]
+        defaults = sum(
+            _check_lists([it.default_value], Counter()) * uses[it.variable.name.value]
+            for it in operation.variable_definitions or ()
+        )
+        if defaults > VARIABLE_VALUES:
+            raise _too_many_values()
+        count = sum(name != "__typename" for _, name in self.root_fields[id(operation)])
+        if operation.operation is OperationType.MUTATION and count > MUTATIONS:
             raise past_limit("The request", MUTATIONS, "mutations")
 
     def _walk(
@@ -107,7 +127,7 @@ class Survey:
             if isinstance(node, FieldNode):
                 here = (*place, (node.alias or node.name).value)
                 self._count(node, here)
-                self._field(node, place)
+                self._field(node, here)
                 if node.selection_set:
                     self._walk(node.selection_set, here, within)
                 continue
@@ -124,12 +144,16 @@ class Survey:
             self._walk(fragment.selection_set, place, (*within, name))
 
     def _field(self, node: FieldNode, place: tuple[Any, ...]) -> None:
-        if len(place) == 1:
-            self.root_fields.setdefault(place[0], set()).add(node.name.value)
-        self._aliases += node.alias is not None
-        if self._aliases > ALIASES:
-            raise past_limit("The query", ALIASES, "aliases")
-        self._selections += _check_lists(argument.value for argument in node.arguments or ()) // 10
+        if len(place) == 2:
+            self.root_fields[place[0]].add((place[1], node.name.value))
+        if node.alias:
+            self._aliases += 1
+            if self._aliases > ALIASES:
+                raise past_limit("The query", ALIASES, "aliases")
+            if len(node.alias.value) > ALIAS_CHARACTERS:
+                raise past_limit("An alias", ALIAS_CHARACTERS, "characters")
+        values = (argument.value for argument in node.arguments or ())
+        self._selections += _check_lists(values, self.variable_uses[place[0]]) // 10
 
     def _count(self, node: SelectionNode, place: tuple[Any, ...]) -> None:
         self._selections += 1 + len(node.directives or ())
@@ -145,8 +169,8 @@ class Survey:
                     self.conditions.add(argument.value.name.value)
 
 
-def _check_lists(values: Iterable[ValueNode | None]) -> int:
-    """Gives the number of values, nested ones too."""
+def _check_lists(values: Iterable[ValueNode | None], variable_uses: Counter[str]) -> int:
+    """Gives the number of values, nested ones too, and counts the variables among them."""
     pending, seen = list(values), 0
     while pending:
         value = pending.pop()
@@ -157,4 +181,8 @@ def _check_lists(values: Iterable[ValueNode | None]) -> int:
             pending.extend(value.values)
         elif isinstance(value, ObjectValueNode):
             pending.extend(field.value for field in value.fields)
+        elif isinstance(value, StringValueNode):
+            seen += len(value.value) // _CHARACTERS_PER_VALUE
+        elif isinstance(value, VariableNode):
+            variable_uses[value.name.value] += 1
     return seen

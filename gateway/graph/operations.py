@@ -95,7 +95,7 @@ async def subscribe(
 
 def admit(operation: Operation, variables: dict[str, Any], caller: Caller) -> None:
     try:
-        limits.check_variables(variables)
+        limits.check_variables(variables, operation.variable_uses)
         # A mutation that failed midway would take the results of those before it out of the answer.
         if operation.kind != "query":
             for name in sorted(operation.root_fields - {"__typename"}):

@@ -33,6 +33,7 @@ def many(count, template):
         ("{ a " * 1500 + "}" * 1500, "20 levels"),
         ("{ node(id: " + "[" * 2000 + "]" * 2000 + ") { id } }", "20 levels"),
         ("{ viewer { " + many(101, "a#: name") + " } }", "100 aliases"),
+        ("{ viewer { " + "a" * 129 + ": name } }", "128 characters"),
         (f"{{ {ORDER} {{ ...F0 }} }}" + doubling_fragments("...F{0} ...F{0}"), "repeated"),
         ("{ viewer { name } }" + doubling_fragments("...F{0} ...F{0}"), "repeated"),
         ("{ viewer { " + "name " * 200 + " } }", "5,000 pairs"),
@@ -41,9 +42,19 @@ def many(count, template):
         ("{ nodes(ids: [" + '"ord_x" ' * 251 + "]) { id } }", "250 items"),
         ("{ nodes(ids: [" + '"ord_x" ' * 101 + "]) { id } }", "100 ids"),
         (
+            'query ($a: ID! = "' + "x" * 10_000 + '") { nodes(ids: [' + "$a " * 200 + "]) { id } }",
+            "20,000 values",
+        ),
+        (
             "mutation { "
             + many(11, 'm#: cancelOrder(input: {orderId: "ord_x"}) { __typename }')
             + "}",
+            "10 mutations",
+        ),
+        (
+            "mutation { "
+            + many(10, 'm#: cancelOrder(input: {orderId: "ord_x"}) { __typename }')
+            + '__typename: cancelOrder(input: {orderId: "ord_x"}) { __typename } }',
             "10 mutations",
         ),
     ],
@@ -69,6 +80,41 @@ async def test_variables_past_a_limit_are_refused_by_name(gateway, sandbox, fiel
 
     assert (error["extensions"]["code"], limit in error["message"]) == ("LIMIT_EXCEEDED", True)
     assert sandbox.calls == []
+
+
+@pytest.mark.parametrize(
+    "line", [{"lineId": "a" * 10_000}, {"a" * 10_000: 1}, {"lineId": [0] * 100}], ids=range(3)
+)
+async def test_a_variable_counts_each_time_that_it_is_used(gateway, sandbox, line):
+    query = "query ($line: RefundLineInput!) { previewRefund(input: {orderId: 1, lines: ["
+
+    response = await gateway.execute(query + "$line " * 200 + "]}) { __typename } }", line=line)
+
+    assert [it["message"] for it in response["errors"]] == [
+        "Counted for each use, `variables` is past the limit of 20,000 values."
+    ]
+    assert sandbox.calls == []
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("lines", "places"),
+    [
+        (["{", "", "  ?", "}"], [(3, 3)]),
+        (["{", "", "  unknown", "}"], [(3, 3)]),
+        (["query (", "$id: ID!) {", "node(id: $id) { id } }"], [(2, 1)]),
+        (['{ node(id: "/") { id }', "", ' node(id: "/") { id } }'], [(1, 3), (3, 2)]),
+    ],
+    ids=["syntax", "validation", "variables", "field"],
+)
+async def test_an_error_names_its_lines_and_columns(gateway, lines, places, end):
+    (error,) = (await gateway.execute(end.join(lines)))["errors"]
+
+    assert [(it["line"], it["column"]) for it in error["locations"]] == places
+
+
+def test_a_prepared_query_leaves_no_text_to_scan_for_each_error():
+    assert documents.prepare("\n" * 1000 + "{ __typename }", None).document.loc.source.body == ""
 
 
 async def test_circular_fragments_are_a_validation_error(gateway):
