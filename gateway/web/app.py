@@ -41,11 +41,14 @@ def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
             Route("/graphql", GraphQLEndpoint(sign_in, origins, rate_limit, in_flight)),
             WebSocketRoute("/graphql", SocketEndpoint(sign_in, origins, rate_limit, in_flight)),
             Route("/", lambda _: RedirectResponse("graphql")),
+            Route("/graphql/", lambda _: RedirectResponse("../graphql"), methods=["GET", "POST"]),
             *webhooks.routes(settings),
             *monitoring.routes,
             *graphiql.routes,
         ],
         lifespan=lifespan,
     )
+    # Behind a proxy that ends TLS, these would send a client and its token on to plain HTTP.
+    app.router.redirect_slashes = False
     app.state.sign_in = sign_in
     return app

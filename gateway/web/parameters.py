@@ -17,9 +17,10 @@ from gateway.web.refusal import HttpError, bad_request
 LARGEST_BODY = 512 * 1024
 BODY_SECONDS = 10
 DEEPEST_JSON = 32
+MOST_JSON_VALUES = 30_000
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # +1 and -1, as signed bytes
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
+_DEPTH_STEPS = bytes.maketrans(b"[{]},", b"\x01\x01\xff\xff\x00")  # +1, -1 and 0, as signed bytes
 
 
 class Parameters(NamedTuple):
@@ -89,9 +90,8 @@ async def read_body(receive: Receive) -> bytes:
 
 
 def decode_json(data: bytes, subject: str) -> Any:
-    if data.count(b"{") + data.count(b"[") > DEEPEST_JSON and _nests_too_deep(data):
-        message = f"{subject} nests deeper than the limit of {DEEPEST_JSON} levels of JSON."
-        raise HttpError(400, ErrorCode.LIMIT_EXCEEDED, message)
+    if data.count(b"{") + data.count(b"[") > DEEPEST_JSON or len(data) > MOST_JSON_VALUES:
+        _check_structure(data, subject)
     try:
         return exact_json.decode(data)
     except (ArithmeticError, msgspec.ValidationError):
@@ -100,12 +100,17 @@ def decode_json(data: bytes, subject: str) -> Any:
         raise bad_request(f"{subject} is not valid JSON. {error}.") from None
 
 
-def _nests_too_deep(data: bytes) -> bool:
+def _check_structure(data: bytes, subject: str) -> None:
     """Measured before decoding, and with no Python loop over the bytes."""
     unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
     outside_strings = unescaped.translate(_DEPTH_STEPS, _NOT_STRUCTURE).split(b'"')[::2]
-    depths = accumulate(memoryview(b"".join(outside_strings)).cast("b"))
-    return DEEPEST_JSON + 1 in depths
+    steps = b"".join(outside_strings)
+    if DEEPEST_JSON + 1 in accumulate(memoryview(steps).cast("b")):
+        message = f"{subject} nests deeper than the limit of {DEEPEST_JSON} levels of JSON."
+        raise HttpError(400, ErrorCode.LIMIT_EXCEEDED, message)
+    if len(steps) - steps.count(b"\xff") > MOST_JSON_VALUES:  # each follows a bracket or a comma
+        message = f"{subject} is past the limit of {MOST_JSON_VALUES:,} JSON values."
+        raise HttpError(400, ErrorCode.LIMIT_EXCEEDED, message)
 
 
 def _as_utf8(body: bytes, charset: bytes) -> bytes:

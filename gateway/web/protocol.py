@@ -1,7 +1,12 @@
-"""uvicorn's HTTP protocol, which by itself waits for a request's headers without any limit."""
+"""uvicorn's HTTP protocol, mended in two ways.
+
+By itself it takes headers and trailers without any limit. It also loses the body of a request that
+offers an upgrade to HTTP/2, as Java's client and `curl --http2` do, or reads it as a new request.
+"""
 
 import asyncio
 
+import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 LARGEST_HEAD = 64 * 1024
@@ -12,6 +17,7 @@ class BoundedHttpProtocol(HttpToolsProtocol):
     _deadline: asyncio.TimerHandle | None = None
     _in_head = False
     _head_bytes = 0
+    """Read since the last end of a head, piece of a body or end of a request."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
@@ -22,23 +28,61 @@ class BoundedHttpProtocol(HttpToolsProtocol):
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        super().data_received(data)
-        if self._in_head and not self.transport.is_closing():
-            self._head_bytes += len(data)
-            if self._head_bytes > LARGEST_HEAD:
+        self._unset_keepalive_if_required()
+        while data and self in self.connections and not self.transport.is_closing():
+            if room := LARGEST_HEAD - self._head_bytes:
+                data = self._parse(data[:room]) + data[room:]
+            else:
                 self.send_400_response(f"The headers are over the limit of {LARGEST_HEAD:,} bytes.")
         # Any byte stops the keep-alive timer, even one that starts no request.
         if self.cycle is not None and self.cycle.response_complete and self in self.connections:
             self._start_deadline()
 
+    def _parse(self, data: bytes) -> bytes:
+        """Gives what must be parsed again."""
+        self._head_bytes += len(data)
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserError:
+            self.send_400_response("The request is not valid HTTP.")
+        except httptools.HttpParserUpgrade as upgrade:
+            if self._should_upgrade():
+                self.handle_websocket_upgrade()
+            elif self.parser.get_method() == b"CONNECT":
+                self.send_400_response("The gateway is not a proxy.")
+            else:
+                return self._start_over_without_upgrade() + data[upgrade.args[0] :]
+        return b""
+
+    def _start_over_without_upgrade(self) -> bytes:
+        method, version = self.parser.get_method(), self.parser.get_http_version().encode()
+        self.parser = httptools.HttpRequestParser(self)
+        self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # as uvicorn's own
+        headers = b"".join(b"%b:%b\r\n" % it for it in self.headers if it[0] != b"upgrade")
+        return b"%b %b HTTP/%b\r\n%b\r\n" % (method, self.url, version, headers)
+
     def on_message_begin(self) -> None:
-        self._in_head, self._head_bytes = True, 0
+        self._in_head = True
         super().on_message_begin()
 
+    def on_header(self, name: bytes, value: bytes) -> None:
+        if self._in_head:  # a trailer must not pass for a header that a proxy has checked
+            super().on_header(name, value)
+
     def on_headers_complete(self) -> None:
-        self._in_head = False
+        self._in_head, self._head_bytes = False, 0
         self._stop_deadline()
-        super().on_headers_complete()
+        if not self.parser.should_upgrade() or self._should_upgrade():
+            super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._head_bytes = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self._head_bytes = 0
+        if not self.parser.should_upgrade():
+            super().on_message_complete()
 
     def _start_deadline(self) -> None:
         if self._deadline is None:
