@@ -128,3 +128,64 @@ async def test_a_sole_line_is_refunded_for_what_is_left_of_it(gateway, sandbox):
     payload = await refund(gateway, order, lines=[{"lineId": "a"}])
 
     assert payload["refund"]["amount"] == eur("18.15")
+
+
+@pytest.mark.parametrize(
+    ("line", "gone", "sent"),
+    [(Line("10", 3, id="a"), "19.98", "10.00"), (Line("5", 1000, id="a"), "4990.01", "5.00")],
+)
+async def test_a_unit_takes_no_cents_that_rounding_did_not_leave(
+    gateway, sandbox, line, gone, sent
+):
+    order = sandbox.vatly.add_order(lines=[line])
+    sandbox.vatly.refund(order, {"a": gone})
+
+    await refund(gateway, order, lines=[{"lineId": "a", "quantity": 1}])
+
+    assert sandbox.writes[0].body["items"][0]["amount"] == eur(sent)
+
+
+async def test_a_rate_implied_by_a_rounded_tax_never_pays_more_than_asked(gateway, sandbox):
+    order = sandbox.vatly.add_order(lines=[Line("4.10", id="a")])  # 0.86 looks like 20.98%
+
+    payload = await refund(gateway, order, lines=[{"lineId": "a", "amount": eur("3.02")}])
+
+    assert payload["refund"]["amount"] == eur("3.01")
+
+
+@pytest.mark.parametrize(
+    ("part", "asked", "paid"),
+    [
+        ("10.02", "84.64", "84.64"),  # all that is left, with a cent of tax rounded away so far
+        ("10.02", "84.63", "84.62"),  # the last net cent would bring that one with it
+    ],
+)
+async def test_the_end_of_a_sole_line_is_neither_refused_nor_exceeded(
+    gateway, sandbox, part, asked, paid
+):
+    order = sandbox.vatly.add_order(lines=[Line("100", id="a")])
+    for _ in range(3):
+        sandbox.vatly.refund(order, {"a": part})
+
+    payload = await refund(gateway, order, lines=[{"lineId": "a", "amount": eur(asked)}])
+
+    assert (payload["userErrors"], payload["refund"]["amount"]) == ([], eur(paid))
+
+
+async def test_lines_that_together_pass_what_is_left_are_refused(gateway, sandbox, order):
+    sandbox.vatly.refund(order, {"a": "20.00"})
+
+    preview = await preview_refund(gateway, order, lines=[{"lineId": "a"}, {"lineId": "b"}])
+
+    assert faults(preview) == ["AMOUNT_OUT_OF_RANGE input.lines"]
+    assert bounds(preview) == (None, "133.10", None)
+
+
+async def test_a_full_refund_under_an_unknown_status_shows_its_real_amount(gateway, order):
+    order.overrides = {"status": "invoiced"}
+
+    preview = await preview_refund(gateway, order, full=True)
+    payload = await refund(gateway, order, full=True)
+
+    assert preview["amount"] == payload["refund"]["amount"] == eur("157.30")
+    assert preview["tax"] == {"value": "27.30"}

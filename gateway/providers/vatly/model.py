@@ -148,8 +148,15 @@ class VatlyOrder(Order, frozen=True, kw_only=True):
             remaining = min(remaining, self.refundable_subtotal)
         return remaining.at_least_zero()
 
+    def remaining_total(self, refunds: Sequence[Refund]) -> Money:
+        """What a full refund would pay back, if Vatly takes the order for paid."""
+        return self._summary(self.total, refunds).remaining
+
     def refund_summary(self, refunds: Sequence[Refund]) -> RefundSummary:
-        summary = RefundSummary.of(self.paid, refunds)
+        return self._summary(self.paid, refunds)
+
+    def _summary(self, paid: Money, refunds: Sequence[Refund]) -> RefundSummary:
+        summary = RefundSummary.of(paid, refunds)
         net, unrefunded = self.remaining_subtotal(refunds), self.unrefunded_subtotal(refunds)
         if net.value and net == unrefunded:
             return summary

@@ -85,7 +85,7 @@ class CreateRefund(Write[VatlyOrder, requests.CreateRefund, Expected]):
         # What is left of each line is known only while nothing has gone back.
         untouched = order.remaining_subtotal(refunds) == order.subtotal
         if request.full:
-            amount = order.refund_summary(refunds).remaining
+            amount = order.remaining_total(refunds)
             net = order.remaining_subtotal(refunds)
             if untouched:
                 items = [Item(it, it.quantity, it.subtotal) for it in order.lines if it.total.value]
@@ -141,6 +141,7 @@ def _items(order: VatlyOrder, request: requests.CreateRefund) -> list[Item]:
         faults.add(("description",), message)
     _check_metadata(request.metadata, faults)
     remaining = order.remaining_subtotal(order.refunds or ())
+    remaining_total = order.remaining_total(order.refunds or ())
     if order.status not in {OrderStatus.PAID, OrderStatus.UNKNOWN}:
         message = f"This order is {order.provider_status}. Only a paid one can be refunded."
         faults.add(("orderId",), message, ErrorCode.INVALID_STATE)
@@ -148,13 +149,17 @@ def _items(order: VatlyOrder, request: requests.CreateRefund) -> list[Item]:
         faults.add(
             ("orderId",), "Nothing of this order is left to refund.", ErrorCode.INVALID_STATE
         )
+    # Vatly's refunds do not name their order lines, so only of a sole line is the rest known.
+    rest = remaining_total if len(order.lines) == 1 else None
     items = []
     for path, choice, line in checks.chosen_lines(request, order.lines, faults):
-        # Vatly's refunds do not name their order lines, so this is certain for a sole line only.
         left = min(line.subtotal, remaining) if remaining.value else line.subtotal
         with faults.at():
-            items.append(_item(line, choice, left, path, left_is_certain=len(order.lines) == 1))
+            items.append(_item(line, choice, left, rest, path))
     faults.refuse_if_any()
+    if Money.sum((item.net for item in items), remaining.currency) > remaining:
+        asked = Money.sum((item.gross for item in items), remaining.currency)
+        checks.require_at_most(asked, remaining_total, ("lines",))
     return items
 
 
@@ -162,10 +167,10 @@ def _item(
     line: VatlyOrderLine,
     choice: requests.LineChoice,
     left: Money,
+    rest: Money | None,
     path: FieldPath,
-    *,
-    left_is_certain: bool,
 ) -> Item:
+    """At most `left` remains of the line before tax, and exactly `rest` with it, if known."""
     currency = line.total.currency
     if line.subtotal.value <= 0:
         raise wrong_state("Nothing was paid for this line.", (*path, "lineId"))
@@ -181,15 +186,15 @@ def _item(
         gross = checks.read_positive_money(choice.amount, currency, path)
         if gross > line.total:
             raise RefusedError(_too_much(line, left, path))
-        net = before_tax(gross, line)
+        net = _net_of(gross, line, left, rest)
     elif choice.net_amount:
         path = (*path, "netAmount")
         net = checks.read_positive_money(choice.net_amount, currency, path)
     elif choice.quantity:
         path = (*path, "quantity")
-        net = _worth(quantity, line, left if left_is_certain else None)
+        net = _worth(quantity, line, left if rest else None)
     else:
-        quantity, net = line.quantity, left if left_is_certain else line.subtotal
+        quantity, net = line.quantity, left if rest else line.subtotal
     if net.value <= 0:
         raise invalid(path, "Before tax this comes to nothing, and Vatly refunds before tax.")
     if net > left:
@@ -197,11 +202,20 @@ def _item(
     return Item(line, quantity, net, path)
 
 
+def _net_of(gross: Money, line: VatlyOrderLine, left: Money, rest: Money | None) -> Money:
+    """A line's last net cent may bring along the tax that earlier refunds rounded away."""
+    net = before_tax(gross, line)
+    if rest is None or gross > rest or net < left:
+        return net
+    return left if gross == rest else left - Money(smallest_step(left.currency), left.currency)
+
+
 def _worth(quantity: int, line: VatlyOrderLine, left: Money | None) -> Money:
     """Rounded down, the parts never exceed the whole. The last one takes the odd cents."""
     net = line.subtotal.share(quantity, line.quantity, down=True)
-    odd_cents = min(smallest_step(net.currency) * line.quantity, net.value / quantity)
-    return left if left and 0 < (left - net).value < odd_cents else net
+    unit = line.subtotal.share(1, line.quantity, down=True)
+    last_part = line.subtotal - unit * (line.quantity - quantity)
+    return left if left and net < left <= last_part and left < net + unit else net
 
 
 def _too_much(line: VatlyOrderLine, most_net: Money, path: FieldPath) -> Fault:

@@ -6,10 +6,11 @@ from gateway.domain.money import Money, smallest_step
 from gateway.providers.vatly.model import VatlyOrderLine
 
 
-def with_tax(net: Money, line: VatlyOrderLine) -> Money:
+def with_tax(net: Money, line: VatlyOrderLine, *, at_most: bool = False) -> Money:
     if net == line.subtotal:
         return line.total
-    return net + Money.sum((net.share(rate, 100) for rate in _rates(line)), net.currency)
+    taxes = (net.share(rate, 100) for rate in _rates(line, highest=at_most))
+    return net + Money.sum(taxes, net.currency)
 
 
 def before_tax(gross: Money, line: VatlyOrderLine) -> Money:
@@ -22,7 +23,7 @@ def before_tax(gross: Money, line: VatlyOrderLine) -> Money:
     step = Money(smallest_step(gross.currency), gross.currency)
     rates = _rates(line)
     net = gross.share(100, 100 + sum(rates)) + step * len(rates)
-    while with_tax(net, line) > gross:
+    while with_tax(net, line, at_most=True) > gross:
         net -= step
     return net
 
@@ -36,12 +37,16 @@ def needs_no_rounding(net: Money, line: VatlyOrderLine) -> bool:
     return stated and not any(net.value * rate / 100 % step for rate in _rates(line))
 
 
-def _rates(line: VatlyOrderLine) -> list[Decimal]:
-    """Percentages of the net amount. The older API states none, but its amounts imply one."""
+def _rates(line: VatlyOrderLine, *, highest: bool = False) -> list[Decimal]:
+    """Percentages of the net amount. The older API states none, but its amounts imply one.
+
+    Those amounts are rounded, so the `highest` rate that fits them is half a cent's worth more.
+    """
+    rounded_away = smallest_step(line.total.currency) / 2 if highest else 0
     rates = []
     for tax in line.taxes:
         if tax.rate is None or not tax.amount.value:
-            rates.append(tax.amount.value * 100 / line.subtotal.value)
+            rates.append((tax.amount.value + rounded_away) * 100 / line.subtotal.value)
         else:
             taxable = 100 if tax.taxable_percentage is None else tax.taxable_percentage
             rates.append(tax.rate * taxable / 100)
