@@ -229,3 +229,18 @@ async def test_placeholders_in_a_list_are_ignored(gateway, sandbox):
     page = await gateway.ask(PAGE)
 
     assert (ids(page), page["providerErrors"]) == ([], [])
+
+
+@pytest.mark.parametrize("size", [1, 2])
+async def test_a_list_without_links_goes_on_past_an_order_without_an_id(gateway, sandbox, size):
+    sandbox.vatly.generation, sandbox.vatly.bare_lists = "february", True
+    orders = [add(sandbox, "vatly", -minute) for minute in range(4)]
+    sandbox.vatly.orders[orders.pop(1).partition(":")[2]].overrides = {"id": None}
+    seen, page = [], {"pageInfo": {"hasNextPage": True, "endCursor": None}}
+
+    for _ in range(6):
+        if page["pageInfo"]["hasNextPage"]:
+            page = await gateway.ask(PAGE, first=size, after=page["pageInfo"]["endCursor"])
+            seen += ids(page)
+
+    assert (seen, page["pageInfo"]["hasNextPage"]) == (orders, False)

@@ -43,11 +43,13 @@ def read_page(
 ) -> Page[T]:
     """Entries come nearest first. A bare array has no links: if it is full, more may follow."""
     listing = _list(body)
-    entries = read_each(listing if isinstance(listing, list) else listing.data, read)
+    items = listing if isinstance(listing, list) else listing.data
+    entries = read_each(items, read)
     if backwards:
         entries.reverse()
     if isinstance(listing, list) or listing.links is None:
-        return Page(entries, entries[-1].provider_id if len(entries) >= limit else None)
+        last_id = next((it.provider_id for it in reversed(entries) if it.provider_id), "")
+        return Page(entries, last_id if len(items) >= limit else None)
     if backwards:
         return Page(
             entries, cursor_in(href(listing.links.prev or listing.links.previous), "endingBefore")
