@@ -264,3 +264,16 @@ async def test_each_mutation_of_a_request_sees_the_one_before(gateway, order):
         "130.00",
         "170.00",
     ]
+
+
+async def test_a_quantity_cannot_fall_below_the_canceled_units(gateway, sandbox):
+    order = sandbox.mollie.add_order(
+        status="authorized", lines=[Line("10", 3, id="a"), Line("50", id="b")]
+    )
+    sandbox.mollie.cancel_lines(order, {"a": 2})
+
+    payload = await manage_lines(gateway, order, update(quantity=1))
+
+    assert faults(payload) == ["INVALID_INPUT input.operations.0.update.quantity"]
+    assert "For 1 to be left, give 3" in message(payload)
+    assert sandbox.writes == []

@@ -160,3 +160,21 @@ async def test_a_preview_gives_the_refusal_that_the_mutation_would(gateway, sand
     assert bounds(preview) == ("35.40", "59.00", "47.20")
     assert faults(missing) == ["NOT_FOUND input.orderId"]
     assert (await gateway.ask("{ auditEvents { nodes { at } } }"))["nodes"] == []
+
+
+@pytest.mark.parametrize(
+    ("discount", "price", "left"),
+    [("0", "5", "5.00"), ("0", "20", "20.00"), ("3", "5", "2.00"), ("3", "20", "20.00")],
+)
+async def test_a_new_price_does_not_count_for_canceled_units(
+    gateway, sandbox, discount, price, left
+):
+    line = Line("10", 3, discount=discount, id="a")
+    order = sandbox.mollie.add_order(status="authorized", lines=[line])
+    sandbox.mollie.cancel_lines(order, {"a": (2, "20.00")})
+    operation = {"update": {"lineId": "a", "unitPrice": eur(price)}}
+
+    preview = await preview_lines(gateway, order, operation)
+    payload = await manage_lines(gateway, order, operation)
+
+    assert preview["total"] == payload["order"]["total"] == {"value": left}

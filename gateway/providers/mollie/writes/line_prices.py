@@ -68,6 +68,9 @@ def work_out(
     if given.quantity is not None and given.quantity < 1:
         advice = " To take a line off the order, use `cancel`." if current else ""
         faults.add((*path, "quantity"), f"A line's quantity is at least 1.{advice}")
+    elif given.quantity and current and given.quantity < (gone := current.quantity_canceled or 0):
+        advice = f"For {given.quantity} to be left, give {given.quantity + gone}."
+        faults.add((*path, "quantity"), f"A quantity includes the {gone} canceled. {advice}")
     if kind in _DEDUCTIONS and "unitPrice" in amounts and amounts["unitPrice"].value > 0:
         faults.add((*path, "unitPrice"), f"A {kind.upper()} line needs a negative price.")
     if "discountAmount" in amounts and amounts["discountAmount"].value < 0:
@@ -89,6 +92,16 @@ def work_out(
         )
     _check_sums(price, amounts, path)
     return price
+
+
+def kept_at(price: Price, line: MollieOrderLine) -> tuple[int, Money]:
+    """The uncanceled units and their total. Canceled ones keep their amount while it fits."""
+    canceled = line.quantity - line.kept_quantity
+    kept = price.quantity - canceled
+    least, most = price.total - price.unit_price * canceled, price.unit_price * kept
+    if most.value >= 0:
+        least = least.at_least_zero()
+    return kept, max(least, min(price.total - (line.total - line.kept_total), most))
 
 
 def _check_sums(price: Price, given: dict[str, Money], path: FieldPath) -> None:

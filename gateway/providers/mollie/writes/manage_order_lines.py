@@ -21,7 +21,7 @@ from gateway.providers.mollie.model import (
 )
 from gateway.providers.mollie.reading import read_order
 from gateway.providers.mollie.writes.limits import check_metadata, clean_url
-from gateway.providers.mollie.writes.line_prices import touches_price, work_out
+from gateway.providers.mollie.writes.line_prices import kept_at, touches_price, work_out
 from gateway.providers.mollie.writes.portions import take, unshipped
 
 LONGEST_SKU = 64
@@ -191,10 +191,10 @@ def _update(given: requests.UpdateLine, line: MollieOrderLine, path: FieldPath) 
         now, name=details.pop("name", now.name), details=_present(now.details | details)
     )
     if price:
-        total = price.total - (line.total - line.kept_total)
+        quantity, total = kept_at(price, line)
         outcome = replace(
             outcome,
-            quantity=price.quantity - (line.quantity - line.kept_quantity),
+            quantity=quantity,
             total=total,
             tax=vat_in(total, price.vat_rate),
             price=(str(price.unit_price.value), f"{price.vat_rate:.2f}"),
