@@ -31,6 +31,8 @@ class CancelRefundAt(Write[OrderT, requests.CancelRefund, RefundT], Generic[Orde
         if refund is None:
             message = f"This order has no refund {request.provider_id}. It may be canceled already."
             raise RefusedError(Fault(ErrorCode.NOT_FOUND, message, ("refundId",)))
+        if refund.status is RefundStatus.CANCELED:
+            raise wrong_state("This refund is canceled already.", ("refundId",))
         if refund.status not in _MAYBE_CANCELABLE:
             message = f"This refund is {refund.provider_status}, so it can no longer be canceled."
             raise wrong_state(message, ("refundId",))

@@ -94,3 +94,12 @@ async def test_an_order_canceled_meanwhile_gives_one_final_answer(gateway, sandb
     assert faults(payload) == ["INVALID_STATE input.orderId"]
     assert payload["order"]["status"] == "CANCELED"
     assert len(sandbox.writes) == 1
+
+
+async def test_a_refund_canceled_twice_says_that_it_is_canceled(gateway, sandbox):
+    order = sandbox.vatly.add_order()
+    canceled = sandbox.vatly.refund(order, status="canceled")
+
+    payload = await cancel_refund(gateway, f"vatly:{order.id}:{canceled.id}")
+
+    assert message(payload) == "This refund is canceled already."

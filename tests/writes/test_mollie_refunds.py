@@ -301,3 +301,36 @@ async def test_an_api_key_names_test_mode_nowhere(gateway, sandbox):
     await every_kind_of_call(gateway, sandbox)
 
     assert not any("testmode" in {*call.query, *(call.body or ())} for call in sandbox.calls)
+
+
+async def test_the_free_unit_of_a_discounted_line_is_taken_back_for_nothing(gateway, sandbox):
+    order = sandbox.mollie.add_order(lines=[Line("19.99", 2, discount="19.99", id="a")])
+    lines = [{"lineId": "a", "quantity": 1, "amount": eur("0")}]
+
+    payload = await refund(gateway, order, lines=lines)
+
+    assert [call.body for call in sandbox.writes] == [
+        {"lines": [{"id": "a", "quantity": 1, "amount": eur("0.00")}]}
+    ]
+    assert payload["refund"]["amount"] == eur("0.00")
+
+
+@pytest.mark.parametrize(
+    ("fields", "named", "fault"),
+    [
+        ({"full": True}, "lines.0.amount", "AMOUNT_REQUIRED input.full"),
+        ({"lines": [{"lineId": "odl_1.b"}]}, "lines", "AMOUNT_OUT_OF_RANGE input.lines"),
+        (
+            {"lines": [{"lineId": "odl_1.b"}]},
+            "lines.0.quantity",
+            "AMOUNT_OUT_OF_RANGE input.lines.0.quantity",
+        ),
+    ],
+)
+async def test_mollies_bounds_never_point_at_a_field_that_does_not_exist(
+    gateway, sandbox, discounted, fields, named, fault
+):
+    body = {"detail": "Too much.", "field": named, "extra": {"maximumAmount": eur("1.00")}}
+    sandbox.inject(Fault(method="POST", status=422, body=body))
+
+    assert faults(await refund(gateway, discounted, **fields)) == [fault]

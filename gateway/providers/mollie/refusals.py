@@ -34,7 +34,7 @@ def judge_refusal(status: int, body: bytes, plan: Plan[Any]) -> Verdict:
             if problem.field in plan.fields or problem.field is None
             else ErrorCode.AMOUNT_REQUIRED
         )
-        if path and path[-1] != "amount":
+        if path and (isinstance(path[-1], int) or path[-1] == "cancel"):  # an entry for a line
             path = (*path, "amount")
         return Verdict(Ruling.REFUSED, [Fault(code, said, path, least, most)])
     code = ErrorCode.NOT_FOUND if status == 404 else ErrorCode.PROVIDER_REJECTED

@@ -152,7 +152,7 @@ def _draft(order: MollieOrder, request: requests.CreateRefund) -> Draft:
     remaining = _remaining(order)
     if request.full:
         return _everything(order, remaining)
-    if request.lines and amount.value <= 0:
+    if request.lines and amount.value < 0:  # a unit that bears the whole discount is worth zero
         raise invalid(("lines",), f"These lines come to {amount}, which is nothing to pay back.")
     checks.require_at_most(amount, remaining, ("lines",) if request.lines else ("amount",))
     return Draft(amount, portions)
