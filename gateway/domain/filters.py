@@ -8,7 +8,7 @@ from typing import TypeVar
 from gateway.domain.errors import ErrorCode, GatewayError, InvalidInputError, quoted
 from gateway.domain.money import CENT, parse_currency, parse_decimal, smallest_step
 from gateway.domain.search import Conditions, OrderFilter
-from gateway.domain.words import caseless, email_tag, metadata_tag, words_in
+from gateway.domain.words import email_tag, facet, metadata_tag, words_in
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ def conditions_of(given: OrderFilter) -> Conditions:
         statuses=given.status,
         country=_read("country", given.country, _country),
         currency=currency,
-        payment_method=_read("paymentMethod", given.payment_method, caseless),
+        payment_method=_read("paymentMethod", given.payment_method, facet),
         created_from=given.created_from,
         created_before=given.created_before,
         min_total=_read("minTotal", given.min_total, amount),
@@ -57,7 +57,7 @@ def _beginnings(text: str) -> list[str]:
 def _country(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z]{2}", text.strip()):
         raise InvalidInputError(f"{quoted(text)} is not a two-letter country code, like NL.")
-    return caseless(text)
+    return facet(text)
 
 
 def _past_limit(count: int, most: int, unit: str) -> GatewayError:

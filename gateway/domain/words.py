@@ -37,13 +37,14 @@ def words_in(text: str) -> list[str]:
     return list(dict.fromkeys(word[:LONGEST_WORD] for word in _WORD.findall(text)))
 
 
-def caseless(text: str) -> str:
-    """For comparing a value whole. PostgreSQL's text cannot hold NUL."""
-    return text.strip().casefold().replace("\0", "\ufffd").encode(errors="replace").decode()
+def facet(text: str) -> str:
+    """A short value, to be compared whole. PostgreSQL's text cannot hold NUL."""
+    caseless = text.strip().casefold()[:LONGEST_WORD]
+    return caseless.replace("\0", "\ufffd").encode(errors="replace").decode()
 
 
 def email_tag(email: str) -> str:
-    return _tag("email", caseless(email))
+    return _tag("email", email.strip().casefold())
 
 
 def metadata_tag(key: str, value: str) -> str:

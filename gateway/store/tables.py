@@ -72,6 +72,9 @@ index_copies = sa.Table(
     sa.Index("index_copies_by_order", "source", "order_id", unique=True),
 )
 
+# Both sorts' indexes hold these, so that a filter is checked without a visit to the row.
+_FILTERED = ("has_refunds", "status", "currency", "country", "payment_method")
+
 # What searches look at, apart from the copies so that a scan reads little. Amounts are in
 # thousandths, the smallest step of any currency, and `created_at` is in microseconds.
 index_facts = sa.Table(
@@ -90,15 +93,17 @@ index_facts = sa.Table(
     sa.Column("refunded", sa.BigInteger, nullable=False),
     sa.Column("took_money", sa.Boolean, nullable=False),
     sa.Column("has_refunds", sa.Boolean, nullable=False),
-    sa.Column("order_id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql")),
+    sa.Column(
+        "order_id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+    ),
     sa.Column("status", sa.Text, nullable=False),
     sa.Column("currency", sa.Text, nullable=False),
     sa.Column("country", sa.Text),
     sa.Column("payment_method", sa.Text),
     # Null in SQLite, which keeps them in the full-text table `index_terms`.
     sa.Column("terms", sa.Text().with_variant(TSVECTOR, "postgresql")),
-    sa.Index("index_facts_by_time", "created_at", "order_id", "source"),
-    sa.Index("index_facts_by_total", "total", "order_id", "source"),
+    sa.Index("index_facts_by_time", "created_at", "order_id", "source", "total", *_FILTERED),
+    sa.Index("index_facts_by_total", "total", "order_id", "source", "created_at", *_FILTERED),
 )
 
 # The account's refunds and chargebacks as last seen. Listed orders get their refunds from here.

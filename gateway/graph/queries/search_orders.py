@@ -106,6 +106,6 @@ async def search_orders(
         edges=page.edges,
         nodes=[edge.node for edge in page.edges],
         page_info=page.page_info,
-        total_count=await found.count() if "totalCount" in asked else None,
+        total_count=await found.count(page) if "totalCount" in asked else None,
         index=states,
     )

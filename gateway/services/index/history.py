@@ -23,7 +23,7 @@ class History:
         progress.pass_at = await self._source.now()
         progress.first_pass_at = progress.first_pass_at or progress.pass_at
         progress.stage, progress.cursor, progress.orders_read = Stage.REFUNDS, None, 0
-        progress.wants_pass = progress.is_unsorted = False
+        progress.wants_pass = False
 
     async def advance(self, progress: Progress) -> None:
         if progress.stage is Stage.DONE:
@@ -40,7 +40,6 @@ class History:
 
     async def _take_page(self, progress: Progress) -> None:
         stage = progress.stage
-        await self._lists.throttle.ready()
         read_at = await self._source.now()
         page = await self._lists.page(stage, progress.cursor, self._intake.adapter.largest_page)
         if stage is Stage.ORDERS:

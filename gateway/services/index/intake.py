@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import structlog
 from msgspec.structs import replace
 
-from gateway.domain.errors import GatewayError
+from gateway.domain.errors import ErrorCode, GatewayError
 from gateway.domain.orders import Order
 from gateway.domain.refunds import Reversal, newest_first
 from gateway.providers.adapter import AnyAdapter
@@ -22,6 +22,7 @@ log = structlog.get_logger()
 
 # Few enough that neither the event loop nor SQLite's one writer is kept for long.
 ORDERS_AT_ONCE = 50
+PASSING = frozenset({ErrorCode.PROVIDER_UNAVAILABLE, ErrorCode.RATE_LIMITED})
 
 
 def news_rule(progress: Progress) -> IsNews:
@@ -47,7 +48,7 @@ class Intake:
         if isinstance(copy, Copy):
             return await self._store.save_whole(copy, read_at, is_news)
         error = copy.error(self.adapter.provider, "order")
-        await self.put_off(order_id, read_at, error.message, self._pace.revisit_seconds)
+        await self._put_off(order_id, read_at, error.message, self._pace.revisit_seconds)
         return True
 
     async def visit(self, order_id: str, progress: Progress) -> None:
@@ -56,11 +57,13 @@ class Intake:
             order = await self.adapter.whole_order(order_id)
         except GatewayError as error:  # it goes to the back, so that it holds up no other
             message = f"Order {order_id} could not be read. {error.message}"
-            await self.put_off(order_id, read_at, message, self._pace.poll_seconds)
+            pace = self._pace
+            seconds = pace.poll_seconds if error.code in PASSING else pace.revisit_seconds
+            await self._put_off(order_id, read_at, message, seconds)
             raise
         await self.take_whole(order_id, order, read_at, news_rule(progress))
 
-    async def put_off(self, order_id: str, read_at: int, problem: str, seconds: float) -> None:
+    async def _put_off(self, order_id: str, read_at: int, problem: str, seconds: float) -> None:
         log.warning("order_not_indexed", provider=self.adapter.provider, cause=problem)
         async with self.source.writing() as writing:
             await visits.tick_off(writing, order_id, read_at)

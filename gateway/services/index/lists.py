@@ -48,6 +48,7 @@ class Lists:
 
 
 def directions_of(page: Page[Any]) -> tuple[bool, bool]:
-    """Whether its times ever rise, and whether they ever fall."""
-    times = [it.created_at for it in page.entries if it.created_at]
-    return any(a < b for a, b in pairwise(times)), any(a > b for a, b in pairwise(times))
+    """Whether its times often rise, and whether they often fall. A stray item means nothing."""
+    steps = list(pairwise(it.created_at for it in page.entries if it.created_at))
+    often = len(steps) / 10
+    return sum(a < b for a, b in steps) > often, sum(a > b for a, b in steps) > often

@@ -50,14 +50,14 @@ class Throttle:
         self._patience = patience
         self._paid_until = 0.0
 
-    async def ready(self) -> None:
+    async def _wait(self) -> None:
         await asyncio.sleep(max(0, self._paid_until - self._head_start - time.monotonic()))
         deadline = time.monotonic() + self._patience
         while self._client.reads_under_way and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
     async def run(self, work: Callable[[], Awaitable[T]]) -> T:
-        await self.ready()
+        await self._wait()
         start = max(self._paid_until, time.monotonic())
         with CallBudget(sys.maxsize) as budget, fresh_reads():
             try:

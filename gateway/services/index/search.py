@@ -57,8 +57,10 @@ class Search:
     async def states(self) -> list[IndexState]:
         return await self._index.states(self._providers.values())
 
-    async def count(self) -> int:
-        return await self._selection.count()
+    async def count(self, page: SearchPage) -> int:
+        if page.page_info.has_next_page or page.page_info.has_previous_page:
+            return await self._selection.count()
+        return len(page.edges) + len(page.gaps)
 
     async def page(self, sort: OrderSort, first: int | None, after: str | None) -> SearchPage:
         size = page_size(first)

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
+from typing import TypeVar
 
 import structlog
 
-from gateway.domain.errors import ErrorCode, GatewayError
+from gateway.domain.errors import GatewayError
 from gateway.services.index.history import History
-from gateway.services.index.intake import Intake
+from gateway.services.index.intake import PASSING, Intake
 from gateway.services.index.lists import REVERSAL_LISTS, Lists
 from gateway.services.index.newest import Newest
 from gateway.services.index.pace import Pace, Throttle
@@ -22,11 +23,11 @@ from gateway.store.index.progress import Progress, Stage, load_progress, save_pr
 
 log = structlog.get_logger()
 
+T = TypeVar("T")
 Job = Callable[[Progress], Awaitable[None]]
 
 VISITS_IN_A_ROW = 5
 FOREGROUND_ATTEMPTS = 4
-_PASSING = {ErrorCode.PROVIDER_UNAVAILABLE, ErrorCode.RATE_LIMITED}
 
 
 class Sync:
@@ -57,32 +58,41 @@ class Sync:
         """Finish the first pass, or make a new one. A running gateway's sync works along."""
         resumes = not (await load_progress(self._source)).complete
         since = 0 if resumes else await self._source.now()
-        failures = 0
         while True:
             progress = await load_progress(self._source)
             report(progress)
-            try:
-                if progress.pass_at < since:
-                    await self._step(self._history.begin)
-                elif progress.stage is not Stage.DONE or not progress.complete:
-                    await self._step(self._history.advance)
-                    if progress.stage is Stage.LOOSE_ENDS:
-                        await self._visit_urgent()
-                else:
-                    await self._step(self._newest.poll)
+            if progress.pass_at < since:
+                await self._step(self._history.begin)
+            elif progress.stage is Stage.DONE and progress.complete:
+                break
+            else:
+                if progress.stage is Stage.LOOSE_ENDS:
                     await self._visit_urgent()
-                    return
-                failures = 0
-            except GatewayError as error:
-                failures += 1
-                if error.code not in _PASSING or failures == FOREGROUND_ATTEMPTS:
-                    raise
-                await asyncio.sleep(self._pace.retry_seconds * failures)
+                await self._persist(partial(self._step, self._history.advance))
+        await self._persist(partial(self._step, self._newest.poll))
+        await self._visit_urgent()
 
     async def _visit_urgent(self) -> None:
+        """An order that fails is put off, so only one failure after another ends this."""
         progress = await load_progress(self._source)
-        while order_id := await visits.next_due(self._source, urgent=True):
-            await self._visit(order_id, progress)
+
+        async def visit_next() -> bool:
+            if order_id := await visits.next_due(self._source, urgent=True):
+                await self._visit(order_id, progress)
+            return order_id is not None
+
+        while await self._persist(visit_next):
+            pass
+
+    async def _persist(self, work: Callable[[], Awaitable[T]]) -> T:
+        for attempt in range(1, FOREGROUND_ATTEMPTS):
+            try:
+                return await work()
+            except GatewayError as error:
+                if error.code not in PASSING:
+                    raise
+            await asyncio.sleep(self._pace.retry_seconds * attempt)
+        return await work()
 
     async def _round(self, hold: Hold) -> bool:
         """Give each kind of work one turn, so that none starves. False if there was none."""
@@ -121,7 +131,7 @@ class Sync:
         try:
             await self._throttle.run(partial(self._intake.visit, order_id, progress))
         except GatewayError as error:
-            if error.code in _PASSING or isinstance(error, StoreError):
+            if error.code in PASSING or isinstance(error, StoreError):
                 raise
 
     async def _attempt(

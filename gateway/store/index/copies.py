@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from gateway.domain import exact_json
 from gateway.domain.orders import Order, OrderStatus, Part
 from gateway.domain.refunds import Reversal
-from gateway.domain.words import caseless, terms_of
+from gateway.domain.words import facet, terms_of
 
 T = TypeVar("T")
 
@@ -52,9 +52,9 @@ class Copy(NamedTuple):
             "took_money": order.paid.value > 0,
             "has_refunds": (summary.refunded + summary.pending).value != 0,
             "status": order.status.value,
-            "currency": caseless(order.total.currency).upper(),
-            "country": country and caseless(country),
-            "payment_method": order.payment_method and caseless(order.payment_method),
+            "currency": facet(order.total.currency).upper(),
+            "country": country and facet(country),
+            "payment_method": order.payment_method and facet(order.payment_method),
         }
         body = pack(_without(order, Part.PAYMENTS, Part.SHIPMENTS))
         return cls(order, digest_of(order), body, facts, " ".join(terms_of(order)))

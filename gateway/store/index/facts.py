@@ -1,6 +1,7 @@
 """The searchable rows, with each database's own full-text index over them."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import TSQUERY
@@ -11,7 +12,7 @@ from gateway.store.index.copies import Copy
 from gateway.store.index.source import Writing
 from gateway.store.tables import index_copies, index_facts
 
-_sqlite_terms = sa.table("index_terms", sa.column("rowid"), sa.column("terms"))
+_sqlite_terms = sa.table("index_terms", sa.column("rowid"), sa.column("terms", sa.Text))
 
 
 async def put_facts(writing: Writing, copies: Mapping[int, Copy]) -> None:
@@ -39,13 +40,27 @@ async def delete_orders(
     return len(keys)
 
 
-def has_terms(
-    database: Database, beginnings: Sequence[str], whole: Sequence[str]
-) -> sa.ColumnElement[bool]:
-    """Terms hold no quote, space or other ASCII sign; see `domain.words`."""
-    if database.is_sqlite:
-        query = " ".join([*(f'"{it}"*' for it in beginnings), *(f'"{it}"' for it in whole)])
-        matches = sa.literal_column("index_terms").op("MATCH")(query)
+class Terms(NamedTuple):
+    """What an order must all have. None holds a quote, a space or another ASCII sign."""
+
+    database: Database
+    beginnings: Sequence[str]
+    whole: Sequence[str]
+
+    def looked_up(self) -> sa.ColumnElement[bool]:
+        """Through the full-text index, at a cost for every order that has them."""
+        if not self.database.is_sqlite:
+            return self.checked(index_facts)
+        words = [*(f'"{it}"*' for it in self.beginnings), *(f'"{it}"' for it in self.whole)]
+        matches = sa.literal_column("index_terms").op("MATCH")(" ".join(words))
         return index_facts.c.id.in_(sa.select(_sqlite_terms.c.rowid).where(matches))
-    query = " & ".join([*(f"'{it}':*" for it in beginnings), *(f"'{it}'" for it in whole)])
-    return index_facts.c.terms.bool_op("@@")(sa.cast(query, TSQUERY))
+
+    def checked(self, rows: sa.FromClause) -> sa.ColumnElement[bool]:
+        """One row at a time."""
+        if not self.database.is_sqlite:
+            words = [*(f"'{it}':*" for it in self.beginnings), *(f"'{it}'" for it in self.whole)]
+            return rows.c.terms.bool_op("@@")(sa.cast(" & ".join(words), TSQUERY))
+        spaced = " " + _sqlite_terms.c.terms + " "
+        words = [*(f" {it}" for it in self.beginnings), *(f" {it} " for it in self.whole)]
+        has_all = (sa.func.instr(spaced, it) > 0 for it in words)
+        return sa.exists().where(_sqlite_terms.c.rowid == rows.c.id, *has_all)

@@ -42,7 +42,7 @@ class OrderStore:
                 await visits.plan(writing, [order_id], self._revisit_seconds)
             if old and read_at < old.read_at:
                 return not differs
-            await reversals.save_own(writing, copy.order, read_at)
+            await reversals.save_own(writing, order_id, copy.order.refunds or (), read_at)
             await self._write(writing, [copy], known, read_at, is_news)
         return True
 
@@ -83,7 +83,7 @@ class OrderStore:
             await visits.urge(writing, unsure)
             still_open = (it.order.provider_id for it in fresh if it.is_open)
             await visits.plan(writing, still_open, self._revisit_seconds)
-            await problems.solve(writing, [it.order.provider_id for it in fresh])
+            await problems.solve(writing, {it.order.provider_id for it in listed} - {*doubtful})
 
     async def remove(self, order_id: str, read_at: int) -> None:
         """The provider has no such order."""
@@ -92,6 +92,7 @@ class OrderStore:
         async with source.writing() as writing:
             await visits.tick_off(writing, order_id, read_at)
             await problems.solve(writing, [order_id])
+            await reversals.save_own(writing, order_id, (), read_at)
             await delete_orders(
                 source.database, writing.connection, is_gone, copies.c.stored_at < read_at
             )

@@ -1,7 +1,8 @@
 """Searches and sums."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import AsyncIterator, Collection, Iterator, Sequence
+from contextlib import asynccontextmanager
 from datetime import date
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -13,10 +14,11 @@ from gateway.domain.periods import DAY_SECONDS, offsets_between
 from gateway.domain.search import Conditions, OrderSort
 from gateway.store.database import Database
 from gateway.store.index.copies import microseconds
-from gateway.store.index.facts import has_terms
+from gateway.store.index.facts import Terms
 from gateway.store.tables import index_copies, index_facts
 
 _facts = index_facts.c
+_LOOK_AHEAD = 25
 _MICRO = 1_000_000
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
@@ -46,55 +48,80 @@ class Selection:
 
     def __init__(self, database: Database, sources: Collection[int], given: Conditions) -> None:
         self._database = database
-        self._where = [_facts.source.in_(sources), *_clauses(database, given)]
+        self._clauses = [_facts.source.in_(sources), *_clauses(given)]
+        self._terms = None
+        self._where = self._clauses
+        if given.beginnings or given.tags:
+            self._terms = Terms(database, given.beginnings, given.tags)
+            self._where = [*self._clauses, self._terms.looked_up()]
 
     async def page(
         self, sort: OrderSort, after: Place | None, limit: int
     ) -> list[tuple[Place, bytes]]:
-        by_time = sort in {OrderSort.NEWEST, OrderSort.OLDEST}
         rising = sort in {OrderSort.OLDEST, OrderSort.LOWEST_TOTAL}
-        key = (_facts.created_at if by_time else _facts.total, _facts.order_id, _facts.source)
-        query = sa.select(*key, _facts.id).where(*self._where)
-        if after:
-            place = sa.tuple_(*key)
-            query = query.where(place > tuple(after) if rising else place < tuple(after))
-        found = query.order_by(*(it if rising else it.desc() for it in key)).limit(limit).subquery()
-        with_bodies = sa.select(*list(found.c)[:3], index_copies.c.body).join_from(
-            found, index_copies, index_copies.c.id == found.c.id
-        )
-        async with self._database.reading() as connection:
-            rows = await self._run(connection, with_bodies)
+        async with self._reading() as connection:
+            for way in self._ways_to_page(sort, after, limit, rising=rising):
+                found = way.subquery()
+                query = sa.select(*list(found.c)[:3], index_copies.c.body)
+                query = query.join_from(found, index_copies, index_copies.c.id == found.c.id)
+                rows: Sequence[Any] = (await connection.execute(query)).all()
+                if len(rows) == limit:
+                    break
         return sorted(((Place._make(row[:3]), row[3]) for row in rows), reverse=not rising)
+
+    def _ways_to_page(
+        self, sort: OrderSort, after: Place | None, limit: int, *, rising: bool
+    ) -> Iterator[sa.Select[Any]]:
+        """Each gives the start of the page, and the last gives all of it."""
+
+        def first(count: int, key: Sequence[Any], *others: Any) -> sa.Select[Any]:
+            order = (it if rising else it.desc() for it in key)
+            return sa.select(*key, *others).order_by(*order).limit(count)
+
+        value = _facts.created_at if sort in {OrderSort.NEWEST, OrderSort.OLDEST} else _facts.total
+        key = (value, _facts.order_id, _facts.source)
+        onward = []
+        if after:
+            onward = [sa.tuple_(*key) > tuple(after) if rising else sa.tuple_(*key) < tuple(after)]
+        if self._terms is None:
+            yield first(limit, key, _facts.id).where(*self._where, *onward)
+            return
+        # Neither planner can tell a common word from a rare one. A common one fills the page from
+        # the next few orders; a rare one has few matches to sort, and `+ 0` asks for that.
+        near = first(limit * _LOOK_AHEAD, key, _facts.id, _facts.terms)
+        rows = near.where(*self._clauses, *onward).subquery()
+        yield first(limit, list(rows.c)[:3], rows.c.id).where(self._terms.checked(rows))
+        unindexed = ((value + 0).label("value"), *key[1:])
+        yield first(limit, unindexed, _facts.id).where(*self._where, *onward)
 
     async def count(self) -> int:
         query = sa.select(sa.func.count()).select_from(index_facts).where(*self._where)
-        async with self._database.reading() as connection:
-            return int((await self._run(connection, query))[0][0])
+        async with self._reading() as connection:
+            return (await connection.execute(query)).scalar_one()
 
     async def sums(self, zone: ZoneInfo | None) -> list[DaySum]:
         """Of the orders that took money: by day in `zone`, or with none, over all time."""
-        async with self._database.reading() as connection:
+        async with self._reading() as connection:
             day = await _local_day(connection, zone) if zone else _number(0)
             amounts = (_facts.total, _facts.tax, _facts.refunded)
             sales = sa.select(day.label("day"), _facts.source, _facts.currency, *amounts)
             columns = list(sales.where(*self._where, _facts.took_money).subquery().c)
             query = sa.select(*columns[:3], sa.func.count(), *map(sa.func.sum, columns[3:]))
-            rows = await self._run(connection, query.group_by(*columns[:3]))
+            rows: Any = await connection.execute(query.group_by(*columns[:3]))
         return [
             DaySum(date.fromordinal(day) if day else None, source, currency, *map(int, numbers))
             for day, source, currency, *numbers in rows
         ]
 
-    async def _run(self, connection: AsyncConnection, query: Any) -> Sequence[Any]:
-        if not self._database.is_sqlite:
-            # The best plan for a rare word is the worst for a common one, so none may be reused.
-            await connection.exec_driver_sql("SET LOCAL plan_cache_mode = force_custom_plan")
-        return (await connection.execute(query)).all()
+    @asynccontextmanager
+    async def _reading(self) -> AsyncIterator[AsyncConnection]:
+        async with self._database.reading() as connection:
+            if not self._database.is_sqlite:  # a plan for one filter's values is poor for others
+                await connection.exec_driver_sql("SET LOCAL plan_cache_mode = force_custom_plan")
+            yield connection
 
 
-def _clauses(database: Database, given: Conditions) -> Iterator[sa.ColumnElement[bool]]:
-    if given.beginnings or given.tags:
-        yield has_terms(database, given.beginnings, given.tags)
+def _clauses(given: Conditions) -> Iterator[sa.ColumnElement[bool]]:
     if given.statuses:
         yield _facts.status.in_({status.value for status in given.statuses})
     for name in ("country", "currency", "payment_method", "has_refunds"):

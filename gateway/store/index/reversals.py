@@ -8,7 +8,6 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.domain.ids import is_provider_id
 from gateway.domain.money import Money
-from gateway.domain.orders import Order
 from gateway.domain.refunds import Refund, Reversal
 from gateway.store.index import visits
 from gateway.store.index.copies import pack, state_of, unpack
@@ -44,15 +43,17 @@ async def save_listed(
         await visits.urge(writing, moved)
 
 
-async def save_own(writing: Writing, order: Order, read_at: int) -> None:
+async def save_own(
+    writing: Writing, order_id: str, refunds: Sequence[Refund], read_at: int
+) -> None:
     """An order's own refunds have the last word over the list's."""
-    own = [refund.as_reversal() for refund in order.refunds or ()]
+    own = [refund.as_reversal() for refund in refunds]
     await _put(writing, own, read_at)
     await writing.connection.execute(
         reversals.update()
         .where(
             writing.source.owns(reversals),
-            reversals.c.order_id == order.provider_id,
+            reversals.c.order_id == order_id,
             reversals.c.id.not_in([it.id for it in own]),
             reversals.c.read_at <= read_at,
         )

@@ -2,11 +2,12 @@
 
 import asyncio
 from collections.abc import Collection
+from contextlib import suppress
 
 import sqlalchemy as sa
 
 from gateway.store import tables
-from gateway.store.database import Database
+from gateway.store.database import Database, StoreError
 from gateway.store.index import changes, visits
 from gateway.store.index.facts import delete_orders
 from gateway.store.index.source import Source
@@ -38,8 +39,10 @@ async def doubt_unlisted(source: Source, pass_at: int) -> None:
 async def update_statistics(database: Database) -> None:
     """PostgreSQL plans badly for a table that has just been filled, until it gets round to this."""
     if not database.is_sqlite:
-        async with database.transaction() as connection:
-            await connection.exec_driver_sql("ANALYZE index_facts, index_copies, index_reversals")
+        with suppress(StoreError):
+            async with database.reading() as connection:
+                await connection.execution_options(isolation_level="AUTOCOMMIT")
+                await connection.exec_driver_sql("VACUUM (ANALYZE, SKIP_LOCKED) index_facts")
 
 
 async def empty(database: Database, source: int) -> None:

@@ -7,6 +7,8 @@ from sqlalchemy.dialects.postgresql import TSVECTOR
 revision = "0002"
 down_revision = "0001"
 
+_FILTERED = ("has_refunds", "status", "currency", "country", "payment_method")
+
 
 def upgrade() -> None:
     op.create_table(
@@ -43,14 +45,16 @@ def upgrade() -> None:
         sa.Column("refunded", sa.BigInteger, nullable=False),
         sa.Column("took_money", sa.Boolean, nullable=False),
         sa.Column("has_refunds", sa.Boolean, nullable=False),
-        sa.Column("order_id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql")),
+        sa.Column(
+            "order_id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("status", sa.Text, nullable=False),
         sa.Column("currency", sa.Text, nullable=False),
         sa.Column("country", sa.Text),
         sa.Column("payment_method", sa.Text),
         sa.Column("terms", sa.Text().with_variant(TSVECTOR, "postgresql")),
-        sa.Index("index_facts_by_time", "created_at", "order_id", "source"),
-        sa.Index("index_facts_by_total", "total", "order_id", "source"),
+        sa.Index("index_facts_by_time", "created_at", "order_id", "source", "total", *_FILTERED),
+        sa.Index("index_facts_by_total", "total", "order_id", "source", "created_at", *_FILTERED),
     )
     op.create_table(
         "index_reversals",
