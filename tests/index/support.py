@@ -1,9 +1,14 @@
 """Paces, queries and waits that the index's tests share."""
 
 import asyncio
+import time
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
+from gateway.domain.ids import OrderRef
+from gateway.domain.provider import Provider
 from gateway.services.index.pace import Pace
+from tests.support.writes import id_of
 
 PATIENCE_SECONDS = 60
 NEVER = 10_000
@@ -41,10 +46,17 @@ query ($filter: OrderFilter, $interval: Interval, $zone: String! = "UTC") {
 
 async def eventually(read, expected=True):
     """Wait until `read` gives what is expected, and otherwise fail with what it gave."""
-    deadline = asyncio.get_running_loop().time() + PATIENCE_SECONDS
-    while (found := await read()) != expected and asyncio.get_running_loop().time() < deadline:
-        await asyncio.sleep(0.03)
-    assert found == expected
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        start = time.monotonic()
+        if (found := await read()) == expected or start > deadline:
+            break
+        # The gateway shares this event loop, and needs most of it for what is being waited for.
+        await asyncio.sleep(max(0.03, 4 * (time.monotonic() - start)))
+    if isinstance(expected, dict):  # show only what differs
+        keys = [it for it in found | expected if found.get(it) != expected.get(it)]
+        found, expected = ({it: each.get(it) for it in keys} for each in (found, expected))
+    assert found == expected, f"{found} is not {expected}"
 
 
 async def states(gateway):
@@ -90,3 +102,23 @@ async def totals(gateway, interval=None, zone="UTC", **conditions):
 async def next_change(changes):
     async with asyncio.timeout(PATIENCE_SECONDS):
         return await anext(changes)
+
+
+def ref_of(order):
+    return OrderRef(Provider(id_of(order).partition(":")[0]), order.id)
+
+
+async def rows_in(gateway, table):
+    async with gateway.services.database.reading() as connection:
+        return (await connection.execute(table.select())).all()
+
+
+async def change_rows(gateway, statement):
+    async with gateway.services.database.transaction() as connection:
+        await connection.execute(statement)
+
+
+def add_history(books, count, **details):
+    """Orders of an hour apart, oldest first."""
+    start = datetime(2026, 1, 1, tzinfo=UTC)
+    return [books.add_order(created_at=start + timedelta(hours=n), **details) for n in range(count)]

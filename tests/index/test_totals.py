@@ -1,0 +1,85 @@
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from gateway.sandbox import Line
+from tests.index.support import TOTALS, found, totals
+
+
+@pytest.fixture
+def database_kind(both_databases):
+    return both_databases
+
+
+async def test_sums_are_exact_per_currency_and_only_of_orders_that_took_money(
+    sandbox, start_indexed
+):
+    mollie = sandbox.mollie
+    for price in ("0.10", "0.20", "999999999999.01"):
+        mollie.add_order(lines=[Line(price, vat_rate="0")])
+    for status in ("created", "authorized", "canceled", "expired"):
+        mollie.add_order(status=status)
+    yen = mollie.add_order(lines=[Line("1100", vat_rate="10")], currency="JPY")
+    for amount, status in (("100", "refunded"), ("200", "pending"), ("300", "failed")):
+        mollie.refund_payment(yen, amount, status=status)
+    sandbox.vatly.refund(sandbox.vatly.add_order(), status="refunded")
+    sandbox.vatly.add_order(status="pending")
+    gateway = await start_indexed()
+
+    assert await totals(gateway) == [
+        (None, "MOLLIE", "EUR", 3, "999999999999.31", "0.00", "0.00"),
+        (None, "MOLLIE", "JPY", 1, "1100", "100", "100"),
+        (None, "VATLY", "EUR", 1, "121.00", "21.00", "121.00"),
+    ]
+    assert await totals(gateway, "DAY", currency="USD") == []
+
+
+async def test_periods_follow_the_zone_through_daylight_saving(sandbox, start_indexed):
+    # Clocks change around these days in Europe, in Chile (at midnight) and on Lord Howe (by half
+    # an hour). An order is placed just before, and one on, every possible midnight.
+    days = [(3, 28), (3, 29), (3, 31), (4, 4), (4, 5), (9, 6), (10, 25)]
+    moments = [
+        datetime(2026, month, day, tzinfo=UTC) + timedelta(hours=hour, seconds=second)
+        for month, day in days
+        for hour in (3, 4, 13, 13.5, 18.25, 22, 23)
+        for second in (-1, 0)
+    ]
+    for moment in moments:
+        sandbox.mollie.add_order(created_at=moment)
+    gateway = await start_indexed()
+    starts = {
+        "DAY": lambda day: day,
+        "WEEK": lambda day: day - timedelta(days=day.isoweekday() - 1),
+        "MONTH": lambda day: day.replace(day=1),
+    }
+
+    for zone in ("Europe/Amsterdam", "America/Santiago", "Australia/Lord_Howe", "Asia/Kathmandu"):
+        for interval, start_of in starts.items():
+            periods = Counter(str(start_of(it.astimezone(ZoneInfo(zone)).date())) for it in moments)
+            rows = await totals(gateway, interval, f" {zone.lower()} ")
+            assert [(row[0], row[3]) for row in rows] == sorted(periods.items()), (zone, interval)
+
+
+@pytest.mark.parametrize("sign", ["positive", "negative"])
+async def test_credit_notes_are_no_sales(sandbox, start_indexed, sign):
+    sandbox.vatly.lists_credit_notes = sign
+    refunded, disputed = sandbox.vatly.add_order(), sandbox.vatly.add_order()
+    sandbox.vatly.refund(refunded, status="refunded")
+    sandbox.vatly.chargeback(disputed)
+    gateway = await start_indexed()
+
+    assert len(sandbox.vatly.credit_notes) == 2
+    assert await totals(gateway) == [(None, "VATLY", "EUR", 2, "242.00", "42.00", "121.00")]
+    assert set(await found(gateway)) == {refunded.id, disputed.id}
+
+
+@pytest.mark.parametrize("database_kind", ["sqlite"])
+async def test_an_unknown_zone_is_refused(start_indexed):
+    gateway = await start_indexed()
+
+    for zone in ("Mars/Olympus", "../../etc/passwd", "+01:00", "", "Europe"):
+        (error,) = (await gateway.execute(TOTALS, interval="DAY", zone=zone))["errors"]
+        assert error["extensions"]["code"] == "INVALID_INPUT"
+        assert "like Europe/Amsterdam" in error["message"]
