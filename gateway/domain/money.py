@@ -6,7 +6,7 @@ from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal, InvalidOperation
 
 import msgspec
 
-from gateway.domain.errors import InvalidInputError, quoted
+from gateway.domain.errors import ErrorCode, GatewayError, InvalidInputError, quoted
 
 CENT = Decimal("0.01")
 
@@ -20,6 +20,10 @@ _NUMBER = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9]{0,12}(?:[.,][0-9]{1,12})?")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _CURRENCY = re.compile(r"[A-Za-z]{3}")
 _ACCEPTED_FORM = "Write up to 12 digits and one decimal mark, with no grouping, like 1034.45."
+
+
+class MixedCurrenciesError(GatewayError, ValueError):
+    """A caller's currency is checked on the way in, so only a provider can cause this."""
 
 
 def smallest_step(currency: str) -> Decimal:
@@ -83,7 +87,8 @@ class TaxAmount(msgspec.Struct, frozen=True, kw_only=True):
 
 def _value_in(currency: str, money: Money) -> Decimal:
     if money.currency != currency:
-        raise ValueError(f"{currency} and {money.currency} do not mix")
+        message = f"The provider mixes {currency} and {money.currency} in one order."
+        raise MixedCurrenciesError(ErrorCode.PROVIDER_BAD_RESPONSE, message)
     return money.value
 
 
@@ -99,6 +104,8 @@ def _padded(value: Decimal, step: Decimal) -> Decimal:
 def parse_decimal(text: str, *, thousandths: bool = False) -> Decimal:
     """Read a number with a dot or a comma. `thousandths` says that "1.034" is not 1034."""
     text = text.strip()
+    if not text:
+        raise InvalidInputError("Give a number.")
     if not _NUMBER.fullmatch(text):
         raise InvalidInputError(f"{quoted(text)} is not a plain number. {_ACCEPTED_FORM}")
     if _MAYBE_GROUPED.fullmatch(text) and ("," in text or not thousandths):

@@ -8,6 +8,7 @@ import msgspec
 
 from gateway.domain import exact_json
 from gateway.domain.ids import is_provider_id
+from gateway.domain.money import Money
 from gateway.providers.pages import Unreadable
 
 Wire = TypeVar("Wire")
@@ -101,3 +102,10 @@ def checked_id(provider_id: str) -> str:
     if not is_provider_id(provider_id):
         raise msgspec.ValidationError("Expected an id of letters, digits, '_', '-' and '.'")
     return provider_id
+
+
+def require_currency(currency: str, *amounts: Money | None) -> None:
+    """Of amounts that will be added up: better one unreadable order than a page that fails."""
+    for amount in amounts:
+        if amount is not None and amount.currency != currency:
+            raise msgspec.ValidationError(f"Expected every amount in {currency}")

@@ -95,7 +95,7 @@ async def test_vatlys_orders(gateway, sandbox, samples):
 
 async def test_mollies_refunds(gateway, sandbox, samples):
     order = sandbox.mollie.add_order()
-    order.overrides = {"_embedded": {}}  # so that the order's own list of refunds is asked for
+    order.overrides = {"_embedded": {"payments": []}}  # so that its refund list is asked for
     found = samples("mollie", lambda _, it: items(it, "refunds"))
     for sample in found.values():
         wires = items(sample, "refunds")

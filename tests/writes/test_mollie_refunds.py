@@ -334,3 +334,28 @@ async def test_mollies_bounds_never_point_at_a_field_that_does_not_exist(
     sandbox.inject(Fault(method="POST", status=422, body=body))
 
     assert faults(await refund(gateway, discounted, **fields)) == [fault]
+
+
+async def test_what_was_charged_back_is_not_refunded_too(gateway, sandbox):
+    order = sandbox.mollie.add_order(lines=[Line("30")])
+    sandbox.mollie.chargeback(order, "20.00")
+
+    too_much = await refund(gateway, order, amount=eur("10.01"))
+    rest = await refund(gateway, order, full=True)
+    again = await refund(gateway, order, full=True)
+
+    assert bounds(too_much) == (None, "10.00", None)
+    assert rest["refund"]["amount"] == eur("10.00")
+    assert "bank" in message(again)
+    assert [call.body for call in sandbox.writes] == [{"amount": eur("10.00")}]
+
+
+async def test_nothing_is_planned_while_the_payment_is_unreadable(gateway, sandbox):
+    order = sandbox.mollie.add_order()
+    order.overrides = {"_embedded": {"payments": [{"id": "tr_x"}], "refunds": [], "shipments": []}}
+
+    payload = await refund(gateway, order, full=True)
+    read = await gateway.execute(f'{{ order(id: "{order.id}") {{ status refunds {{ id }} }} }}')
+
+    assert (faults(payload), sandbox.writes) == (["PROVIDER_BAD_RESPONSE"], [])
+    assert read["data"]["order"] == {"status": "PAID", "refunds": None}

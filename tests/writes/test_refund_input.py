@@ -226,7 +226,7 @@ async def test_amounts_as_people_type_them(gateway, sandbox, value, currency, se
         ("1e9999", "not a plain number"),
         ("€10", "not a plain number"),
         ("١٠", "not a plain number"),
-        ("", "not a plain number"),
+        ("", "Give a number"),
         ("0", "above zero"),
         ("-5", "above zero"),
     ],

@@ -13,7 +13,7 @@ from gateway.domain.orders import Part
 from gateway.domain.plans import Plan, Write
 from gateway.domain.refunds import newest_first
 from gateway.providers.adapter import Adapter
-from gateway.providers.http.client import ProviderClient, Reply
+from gateway.providers.http.client import ProviderClient, Reply, UnreadableError
 from gateway.providers.mollie import reading, webhooks
 from gateway.providers.mollie.model import MollieOrder, MollieRefund, Payment
 from gateway.providers.mollie.refusals import judge_refusal
@@ -146,6 +146,8 @@ class MollieAdapter(Adapter[MollieOrder, MollieRefund]):
         A failed or canceled one leaves no mark on those sums, so every route leaves it out.
         """
         order_id, refunds = order.provider_id, order.refunds
+        if order.payments is None and order.may_have_refunds:
+            raise UnreadableError(self.provider, f"Expected the payments of {order_id}")
         if refunds is None or len(refunds) > _SURELY_WHOLE_EMBED:
             refunds = await read_all(
                 self.provider,

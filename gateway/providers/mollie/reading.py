@@ -9,7 +9,7 @@ import msgspec
 from gateway.domain.money import Money, TaxAmount
 from gateway.domain.orders import Address, OrderStatus
 from gateway.domain.refunds import RefundLine, RefundStatus
-from gateway.providers.decoding import Reader, checked_id, href, read_each, text
+from gateway.providers.decoding import Reader, checked_id, href, read_each, require_currency, text
 from gateway.providers.mollie import wire
 from gateway.providers.mollie.model import (
     LineStatus,
@@ -46,6 +46,7 @@ def read_order(body: Json) -> MollieOrder:
     it = _order(body)
     order_id = checked_id(it.id)
     prefix = f"mollie:{order_id}:"
+    require_currency(it.amount.currency, it.amount_captured, it.amount_refunded)
     return MollieOrder(
         provider_id=order_id,
         number=text(it.order_number),
@@ -148,8 +149,7 @@ def read_shipment(body: Json, order_id: str) -> Shipment:
 
 
 def _line(it: wire.Line, id_prefix: str, currency: str) -> MollieOrderLine:
-    if it.total_amount.currency != currency:
-        raise ValueError(f"Expected every line in {currency}")
+    require_currency(currency, it.total_amount, it.vat_amount, it.amount_canceled)
     return MollieOrderLine(
         id=id_prefix + it.id,
         provider_id=it.id,

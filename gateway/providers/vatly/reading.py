@@ -8,7 +8,7 @@ import msgspec
 from gateway.domain.money import Money, TaxAmount
 from gateway.domain.orders import Address, OrderStatus
 from gateway.domain.refunds import RefundLine, RefundStatus
-from gateway.providers.decoding import Reader, checked_id, href, read_each, text
+from gateway.providers.decoding import Reader, checked_id, href, read_each, require_currency, text
 from gateway.providers.pages import Page, cursor_in
 from gateway.providers.vatly import wire
 from gateway.providers.vatly.model import (
@@ -60,6 +60,7 @@ def read_page(
 def read_order(body: Json) -> VatlyOrder:
     it = _order(body)
     prefix = f"vatly:{checked_id(it.id)}:"
+    require_currency(it.total.currency, it.subtotal, it.refundable_subtotal, it.reversed_subtotal)
     return VatlyOrder(
         provider_id=it.id,
         number=it.invoice_number,
@@ -69,7 +70,7 @@ def read_order(body: Json) -> VatlyOrder:
         created_at=it.created_at,
         total=it.total,
         subtotal=it.subtotal,
-        taxes=_taxes(it.tax_summary),
+        taxes=_taxes(it.tax_summary, it.total.currency),
         discounts=_discounts(it.discounts),
         payment_method=it.payment_method,
         billing_address=_address(it.customer_details),
@@ -95,7 +96,7 @@ def read_refund(body: Json) -> VatlyRefund:
         test_mode=it.testmode,
         amount=it.total,
         subtotal=it.subtotal,
-        taxes=_taxes(it.tax_summary),
+        taxes=_taxes(it.tax_summary, it.total.currency),
         description=it.lines[0].description if _one_description(it.lines) else None,
         metadata=_metadata(it.metadata),
         created_at=it.created_at,
@@ -137,8 +138,7 @@ def read_link(body: Json) -> str:
 
 
 def _line(it: wire.Line, id_prefix: str, currency: str) -> VatlyOrderLine:
-    if it.total.currency != currency:
-        raise ValueError(f"Expected every line in {currency}")
+    require_currency(currency, it.total, it.subtotal)
     return VatlyOrderLine(
         id=id_prefix + it.id,
         provider_id=it.id,
@@ -147,7 +147,7 @@ def _line(it: wire.Line, id_prefix: str, currency: str) -> VatlyOrderLine:
         total=it.total,
         subtotal=it.subtotal,
         base_price=it.base_price,
-        taxes=_taxes(it.taxes),
+        taxes=_taxes(it.taxes, currency),
         discounts=_discounts(it.discounts),
         product_type=it.product_type,
         product_id=it.product_id,
@@ -156,7 +156,7 @@ def _line(it: wire.Line, id_prefix: str, currency: str) -> VatlyOrderLine:
 
 
 def _refund_line(it: wire.Line) -> RefundLine:
-    taxes = _taxes(it.taxes)
+    taxes = _taxes(it.taxes, it.total.currency)
     return RefundLine(
         order_line_id=None,  # Vatly does not say
         provider_id=it.id,
@@ -176,9 +176,10 @@ def _one_description(lines: list[wire.Line]) -> bool:
 _NO_RATE = wire.TaxRate()
 
 
-def _taxes(taxes: wire.Taxes) -> list[TaxAmount]:
+def _taxes(taxes: wire.Taxes, currency: str) -> list[TaxAmount]:
     if isinstance(taxes, Money):
-        return [TaxAmount(name=None, rate=None, amount=taxes)]
+        taxes = [wire.TaxItem(amount=taxes)]
+    require_currency(currency, *[item.amount for item in taxes])
     return [
         TaxAmount(
             name=(rate := item.tax_rate or _NO_RATE).name,

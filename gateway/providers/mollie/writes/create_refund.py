@@ -173,6 +173,11 @@ def _remaining(order: MollieOrder) -> Money:
     remaining = order.refund_summary(order.refunds or ()).remaining
     if remaining.value <= 0:
         raise wrong_state("Nothing of this order is left to refund.")
+    # An account that allows over-refunding would pay this a second time.
+    if order.paid_payment and (charged_back := order.paid_payment.amount_charged_back):
+        remaining -= charged_back
+        if remaining.value <= 0:
+            raise wrong_state(f"The customer's bank has already taken {charged_back} back.")
     return remaining
 
 
