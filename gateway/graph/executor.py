@@ -8,8 +8,10 @@ object on which a plan fails, so that errors and their nulls are exactly the sto
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from inspect import iscoroutinefunction
 from typing import Any, NamedTuple
 
+import msgspec
 from graphql import (
     GraphQLBoolean,
     GraphQLEnumType,
@@ -24,8 +26,12 @@ from graphql.execution.collect_fields import FieldDetailsList, GroupedFieldSet
 from graphql.pyutils import Path
 from strawberry.schema.schema import StrawberryGraphQLCoreExecutionContext
 
-# A field with a resolver costs about this many plain ones.
-_RESOLVER_WEIGHT = 10
+from gateway.domain import exact_json
+
+# What counts against a response's room, in plain fields. These follow what each costs.
+_STOCK_FIELD = 5
+_AWAITED_FIELD = 50
+_JSON_BYTES_PER_FIELD = 32
 _ALREADY_JSON: dict[Any, type] = {GraphQLString: str, GraphQLID: str, GraphQLBoolean: bool}
 
 
@@ -44,18 +50,16 @@ class Run:
 Complete = Callable[[Any, Run], Any]
 
 
-class _Step(NamedTuple):
-    key: str
-    attribute: str
-    ready: type | None
-    """A value of this type needs no completing."""
-    complete: Complete
+# The response key, the attribute, a type whose values need no completing, and how to complete
+# others. Not a NamedTuple, which unpacks more slowly.
+_Step = tuple[str, str, type | None, Complete]
 
 
 class _Plan(NamedTuple):
     complete: Callable[[Any, Run], dict[str, Any]]
     rest: GroupedFieldSet
     """The fields left to the stock executor. `complete` keeps their places."""
+    rest_weight: int
 
 
 class _UnplannedError(Exception):
@@ -75,13 +79,13 @@ class PlannedExecutor(StrawberryGraphQLCoreExecutionContext):
         if run.room < 0:
             return {}
         plan = self._plan(return_type, field_details_list)
-        room = run.room = run.room - len(plan.rest) * _RESOLVER_WEIGHT
+        room = run.room = run.room - plan.rest_weight
         try:
             data = plan.complete(result, run)
         except Exception:  # noqa: BLE001 (the stock executor meets it again, and reports it)
             if run.room < 0:
                 return {}
-            run.room = room - _RESOLVER_WEIGHT
+            run.room = room - _AWAITED_FIELD
             return super().collect_and_execute_subfields(
                 return_type, field_details_list, path, result, position_context
             )
@@ -103,17 +107,20 @@ class PlannedExecutor(StrawberryGraphQLCoreExecutionContext):
         return plan
 
     def _new_plan(self, parent: GraphQLObjectType, details: FieldDetailsList) -> _Plan:
-        steps, rest = [], {}
+        steps: list[_Step] = []
+        rest, weight = {}, 0
         for key, field_details in self.collect_subfields(parent, details).grouped_field_set.items():
             name = field_details[0].node.name.value
             if name == "__typename":
-                steps.append(_Step(key, "__class__", None, _constant(parent.name)))
+                steps.append((key, "__class__", None, _constant(parent.name)))
             elif step := self._step(key, parent.fields[name], field_details):
                 steps.append(step)
             else:
-                steps.append(_Step(key, "__class__", None, _constant(None)))
+                steps.append((key, "__class__", None, _constant(None)))
                 rest[key] = field_details
-        return _Plan(_object(steps), rest)
+                is_awaited = iscoroutinefunction(parent.fields[name].resolve)
+                weight += _AWAITED_FIELD if is_awaited else _STOCK_FIELD
+        return _Plan(_object(steps), rest, weight)
 
     def _step(self, key: str, field: Any, details: FieldDetailsList) -> _Step | None:
         definition = field.extensions.get("strawberry-definition")
@@ -125,7 +132,7 @@ class PlannedExecutor(StrawberryGraphQLCoreExecutionContext):
             return None
         ready = _ALREADY_JSON.get(getattr(field.type, "of_type", field.type))
         is_list = isinstance(field.type, GraphQLList)
-        return _Step(key, definition.python_name, None if is_list else ready, complete)
+        return key, definition.python_name, None if is_list else ready, complete
 
     def _completer(self, kind: Any, details: FieldDetailsList) -> Complete:
         if isinstance(kind, GraphQLNonNull):
@@ -140,7 +147,7 @@ class PlannedExecutor(StrawberryGraphQLCoreExecutionContext):
         if isinstance(kind, GraphQLEnumType):
             return _leaf(cache(kind.coerce_output_value))
         if isinstance(kind, GraphQLScalarType):
-            return _leaf(kind.coerce_output_value)
+            return _json if kind.name == "JSON" else _leaf(kind.coerce_output_value)
         kinds = (
             [kind] if isinstance(kind, GraphQLObjectType) else self.schema.get_possible_types(kind)
         )
@@ -195,6 +202,15 @@ def _leaf(coerce: Callable[[Any], Any]) -> Complete:
         return coerce(value)
 
     return complete
+
+
+def _json(value: Any, run: Run) -> msgspec.Raw:
+    """The one scalar that can be large, so it takes room by its size."""
+    if value is None:
+        raise _UnplannedError
+    encoded = exact_json.encode(value)
+    run.room -= len(encoded) // _JSON_BYTES_PER_FIELD
+    return msgspec.Raw(encoded)
 
 
 def _constant(value: str | None) -> Complete:

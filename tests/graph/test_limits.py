@@ -167,6 +167,17 @@ async def test_a_response_that_multiplies_itself_is_abandoned(gateway, sandbox, 
     ]
 
 
+async def test_large_metadata_takes_room_by_its_size(gateway, sandbox, monkeypatch):
+    monkeypatch.setattr(limits, "RESPONSE_VALUES", 5000)
+    sandbox.mollie.add_order("ord_x", metadata="x" * 32_000)
+
+    once = await gateway.ask(f"{{ {ORDER} {{ metadata }} }}")
+    often = await gateway.execute(f"{{ {ORDER} {{ {many(6, 'm#: metadata')} }} }}")
+
+    assert len(once["metadata"]) == 32_000
+    assert "5,000 values" in often["errors"][0]["message"]
+
+
 async def test_a_mutation_whose_answer_is_too_large_is_not_reported_as_refused(
     gateway, sandbox, monkeypatch
 ):

@@ -110,8 +110,8 @@ async def until(condition):
 
 async def stop_reading(socket, sandbox, gateway):
     """Leaves the gateway with more to send to this socket than the network can hold."""
-    copies = " ".join(f"m{n}: metadata" for n in range(80))
+    copies = " ".join(f"m{n}: metadata" for n in range(40))
     await socket.listen(f"subscription {{ orderChanged {{ {copies} }} }}", name="large")
     socket.connection.transport.pause_reading()
-    for _ in range(4):
+    for _ in range(8):
         await classic(gateway, sandbox.mollie.add_order(metadata="x" * 100_000).id)

@@ -36,7 +36,7 @@ async def test_sigterm_answers_the_mutation_under_way_and_waits_for_no_socket(
     ):
         await listening.listen()
         await stop_reading(stuck, sandbox, gateway)
-        for _ in range(4):
+        for _ in range(8):
             await listening.event()
         await writing.start(CREATE_REFUND, input=keyed(order, full=True))
         await until(lambda: order.refunds)
