@@ -57,6 +57,7 @@ def _app(settings: Settings) -> Starlette:
 
     app = create_app(settings)
     gc.freeze()  # the schema and the modules stay for good, so no collection need visit them
+    gc.set_threshold(20_000)  # a page of orders alone would set off several collections
     return app
 
 

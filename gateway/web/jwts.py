@@ -7,7 +7,7 @@ import jwt
 
 from gateway.domain.access import Caller, Scope
 from gateway.settings import Settings
-from gateway.web.refusal import bad_token
+from gateway.web.refusal import NOT_VALID, bad_token
 from gateway.web.signing_keys import SigningKey, SigningKeys
 
 _CLOCK_SKEW_SECONDS = 60
@@ -20,7 +20,6 @@ _REASONS: dict[type[Exception], str] = {
     jwt.InvalidAudienceError: "The token is for another audience.",
     jwt.InvalidIssuerError: "The token is from another issuer.",
 }
-NOT_VALID = "The token is not valid."
 
 
 class _Verified(NamedTuple):

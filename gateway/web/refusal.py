@@ -6,6 +6,8 @@ from gateway.domain.errors import ErrorCode, GatewayError
 
 Headers = list[tuple[bytes, bytes]]
 
+NOT_VALID = "The token is not valid."
+
 
 class HttpError(GatewayError):
     def __init__(

@@ -8,9 +8,7 @@ from pydantic import SecretStr
 from gateway.domain.access import Caller, Scope
 from gateway.domain.errors import ErrorCode
 from gateway.settings import Settings
-from gateway.web.jwts import NOT_VALID, JwtVerifier
-from gateway.web.refusal import HttpError, bad_token
-from gateway.web.signing_keys import SigningKeys
+from gateway.web.refusal import NOT_VALID, HttpError, bad_token
 
 ALL_SCOPES = frozenset(Scope)
 _READ_SCOPES = frozenset({Scope.ORDERS_READ})
@@ -27,8 +25,11 @@ class SignIn:
             for token in tokens
         ]
         self._metrics_token = _digest(settings.metrics_token) if settings.metrics_token else b""
-        url = settings.jwks_url
-        self._jwts = JwtVerifier(settings, SigningKeys(url)) if url else None
+        self._jwts = None
+        if settings.jwks_url:  # their cryptography takes 9 MB, so it is loaded only for them
+            from gateway.web import jwts, signing_keys  # noqa: PLC0415
+
+            self._jwts = jwts.JwtVerifier(settings, signing_keys.SigningKeys(settings.jwks_url))
 
     async def caller(self, authorization: bytes | None) -> Caller:
         """Raises `HttpError` for anyone who may not come in."""

@@ -3,14 +3,11 @@
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from gateway.domain.errors import ErrorCode, GatewayError
 from gateway.store.database import Database
 
+_FOLDER = Path(__file__).parent
 _MIGRATION_LOCK = 0x6F726465722D6777  # "order-gw"
 
 
@@ -23,16 +20,22 @@ async def migrate(database: Database) -> None:
 
 
 def _upgrade(connection: sa.Connection) -> None:
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
-    scripts = ScriptDirectory.from_config(config)
-    current = MigrationContext.configure(connection).get_current_revision()
-    if current == scripts.get_current_head():
+    # Each migration's file starts with its revision.
+    known = sorted(path.name.partition("_")[0] for path in _FOLDER.glob("versions/[0-9]*.py"))
+    current = None
+    if sa.inspect(connection).has_table("alembic_version"):
+        current = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    if current == known[-1]:
         return
-    if current and current not in {script.revision for script in scripts.walk_revisions()}:
+    if current and current not in known:
         raise GatewayError(
             ErrorCode.INTERNAL,
             f"The database has format {current}, which is newer than this program's "
-            f"({scripts.get_current_head()}). Upgrade the gateway; the database was not touched.",
+            f"({known[-1]}). Upgrade the gateway; the database was not touched.",
         )
-    command.upgrade(config, "head")
+    # Alembic takes 7 MB, which a worker with nothing to migrate can do without.
+    from alembic import command, config  # noqa: PLC0415
+
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
+    command.upgrade(settings, "head")
