@@ -25,6 +25,7 @@ from gateway.domain.errors import ErrorCode, GatewayError
 log = structlog.get_logger()
 
 PATIENCE_SECONDS = 10
+LONGEST_STALL_MS = 30_000
 
 _FAILURES = (
     sa.exc.SQLAlchemyError,
@@ -71,6 +72,9 @@ class Database:
             async with self._writers, self.engine.begin() as connection:
                 if self.is_sqlite:  # a transaction that began as a read could not wait its turn
                     await connection.exec_driver_sql("BEGIN IMMEDIATE")
+                else:  # a process that freezes in here must not keep its row locks for good
+                    limit = f"idle_in_transaction_session_timeout = {LONGEST_STALL_MS}"
+                    await connection.exec_driver_sql(f"SET LOCAL {limit}")
                 yield connection
 
     def upsert(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:

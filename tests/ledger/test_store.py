@@ -125,3 +125,23 @@ async def test_a_lost_hold_cannot_be_confirmed_and_does_not_release_its_successo
                 await hold.confirm(connection)
 
     assert await sql("SELECT holder FROM holds") == [("successor",)]
+
+
+@pytest.mark.parametrize("database_kind", ["postgresql"])
+async def test_a_process_that_freezes_in_a_transaction_loses_its_hold(database, monkeypatch):
+    frozen, other = Hold(database, "order", 60), Hold(database, "order", 60)
+
+    async def freeze_while_another_takes_over():
+        async with database.transaction() as connection:
+            monkeypatch.undo()
+            await connection.execute(tables.holds.update().values(expires_at=0))
+            async with database.transaction() as waiting:  # on the frozen one's row lock
+                await waiting.execute(tables.holds.update().values(expires_at=0))
+
+    async with frozen.taken(patience=0):
+        monkeypatch.setattr("gateway.store.database.LONGEST_STALL_MS", 500)
+        with pytest.raises(GatewayError, match="not available"):
+            await freeze_while_another_takes_over()
+        async with other.taken(patience=0), database.transaction() as connection:
+            with pytest.raises(NotHeldError):
+                await frozen.confirm(connection)
