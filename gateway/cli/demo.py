@@ -14,7 +14,7 @@ from gateway.settings.loading import validated
 from gateway.telemetry.logs import configure_logging
 from gateway.web.app import create_app
 
-_NEW_ORDER_SECONDS = 5
+_NEW_ORDER_SECONDS = 10
 _MOST_NEW_ORDERS = 10_000
 
 

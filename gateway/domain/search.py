@@ -1,6 +1,7 @@
 """Questions to the index, and its answers."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum, auto
@@ -69,8 +70,34 @@ class IndexState(NamedTuple):
 
 class TotalsRow(NamedTuple):
     period: date | None
-    provider: Provider
+    provider: Provider | None
     order_count: int
     total: Money
     tax: Money
     refunded: Money
+    pending: Money
+
+
+class Totals(msgspec.Struct, frozen=True):
+    rows: Sequence[TotalsRow]
+    index: Sequence[IndexState]
+
+    @property
+    def by_period(self) -> list[TotalsRow]:
+        return _added_up(row._replace(provider=None) for row in self.rows)
+
+    @property
+    def overall(self) -> list[TotalsRow]:
+        return _added_up(row._replace(provider=None, period=None) for row in self.rows)
+
+
+def _added_up(rows: Iterable[TotalsRow]) -> list[TotalsRow]:
+    groups: dict[tuple[date | None, str], list[TotalsRow]] = defaultdict(list)
+    for row in rows:
+        groups[row.period, row.total.currency].append(row)
+    sums = []
+    for (period, currency), alike in sorted(groups.items()):
+        _, _, counts, *amounts = zip(*alike, strict=True)
+        money = (Money.sum(column, currency) for column in amounts)
+        sums.append(TotalsRow(period, None, sum(counts), *money))
+    return sums

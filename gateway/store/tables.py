@@ -91,6 +91,7 @@ index_facts = sa.Table(
     sa.Column("total", sa.BigInteger, nullable=False),
     sa.Column("tax", sa.BigInteger, nullable=False),
     sa.Column("refunded", sa.BigInteger, nullable=False),
+    sa.Column("pending", sa.BigInteger, nullable=False),
     sa.Column("took_money", sa.Boolean, nullable=False),
     sa.Column("has_refunds", sa.Boolean, nullable=False),
     sa.Column(

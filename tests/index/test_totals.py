@@ -83,3 +83,30 @@ async def test_an_unknown_zone_is_refused(start_indexed):
         (error,) = (await gateway.execute(TOTALS, interval="DAY", zone=zone))["errors"]
         assert error["extensions"]["code"] == "INVALID_INPUT"
         assert "like Europe/Amsterdam" in error["message"]
+
+
+async def test_providers_and_periods_are_added_up_but_never_currencies(sandbox, start_indexed):
+    march, april = "2026-03-10T12:00:00Z", "2026-04-10T12:00:00Z"
+    sandbox.mollie.refund_payment(sandbox.mollie.add_order(created_at=march), "2.50")
+    sandbox.mollie.add_order(created_at=march, currency="JPY", lines=[Line("500")])
+    sandbox.vatly.refund(sandbox.vatly.add_order(created_at=march))
+    sandbox.vatly.add_order(created_at=april)
+    gateway = await start_indexed()
+    fields = "{ period orderCount total { value } pending { value } }"
+
+    sums = await gateway.ask(
+        f"{{ orderTotals(interval: MONTH) {{ byPeriod {fields} overall {fields} }} }}"
+    )
+
+    def flat(rows):
+        return [
+            (it["period"], it["orderCount"], it["total"]["value"], it["pending"]["value"])
+            for it in rows
+        ]
+
+    assert flat(sums["byPeriod"]) == [
+        ("2026-03-01", 2, "131.00", "123.50"),
+        ("2026-03-01", 1, "500", "0"),
+        ("2026-04-01", 1, "121.00", "0.00"),
+    ]
+    assert flat(sums["overall"]) == [(None, 3, "252.00", "123.50"), (None, 1, "500", "0")]

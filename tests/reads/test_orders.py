@@ -137,7 +137,12 @@ async def test_tax_leaves_out_canceled_items_where_the_total_does(
     made = sandbox.mollie.add_order(status="authorized", lines=lines)
     sandbox.mollie.cancel_lines(made, {"a": 1, "b": None})
 
-    assert await read(gateway, made.id, "total { value } tax { value }") == {
+    kept = "... on MollieOrder { lines { keptQuantity keptTotal { value } } }"
+    assert await read(gateway, made.id, f"total {{ value }} tax {{ value }} {kept}") == {
+        "lines": [
+            {"keptQuantity": 1, "keptTotal": {"value": "12.10"}},
+            {"keptQuantity": 0, "keptTotal": {"value": "0.00"}},
+        ],
         "total": {"value": total},
         "tax": {"value": tax},
     }
@@ -385,3 +390,21 @@ async def test_one_provider_alone_is_enough(start_gateway, sandbox):
     assert response["data"]["order"] == {"id": "mollie:ord_abc"}
     assert response["data"]["orders"] == {"nodes": [{"id": "mollie:ord_abc"}]}
     assert codes(response) == ["NOT_SUPPORTED"]
+
+
+async def test_mixed_currencies_cost_only_the_order_or_the_sum_that_has_them(gateway, sandbox):
+    dollars = {"value": "1.00", "currency": "USD"}
+    sandbox.mollie.add_order().lines[0].overrides = {"vatAmount": dollars}
+    sandbox.vatly.add_order().overrides = {"taxSummary": dollars}
+    sandbox.vatly.refund(sandbox.vatly.add_order("order_x")).overrides = {
+        "total": dollars,
+        "taxSummary": dollars,
+    }
+
+    response = await gateway.execute(
+        f"{{ orders {{ nodes {{ id tax {{ value }} actions {SUMMARY} }} }} }}"
+    )
+
+    (order,) = response["data"]["orders"]["nodes"]
+    assert (order["id"], order["refundSummary"]) == ("vatly:order_x", None)
+    assert codes(response) == ["PROVIDER_BAD_RESPONSE"] * 4

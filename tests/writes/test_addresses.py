@@ -52,7 +52,7 @@ async def test_a_phone_number_is_sent_without_its_punctuation(gateway, order, ty
         ("email", "ines at example.org", "email address"),
         ("givenName", "I", "two characters"),
         ("familyName", "12", "digits alone"),
-        ("city", None, "needs `city`"),
+        ("city", None, "every address"),
     ],
 )
 async def test_a_wrong_field_is_refused_with_its_cause(

@@ -154,10 +154,12 @@ async def test_a_preview_gives_the_refusal_that_the_mutation_would(gateway, sand
     order = sandbox.mollie.add_order(lines=[Line("59", 2, discount="23.60", id="a")])
 
     preview = await preview_refund(gateway, order, lines=[{"lineId": "a", "quantity": 1}])
+    with_note = await preview_refund(gateway, sandbox.vatly.add_order(), full=True, description="x")
     missing = await preview_refund(gateway, "mollie:ord_none", full=True)
 
     assert (preview["amount"], preview["exact"], preview["lines"]) == (None, False, [])
     assert bounds(preview) == ("35.40", "59.00", "47.20")
+    assert faults(with_note) == ["INVALID_INPUT input.description"]
     assert faults(missing) == ["NOT_FOUND input.orderId"]
     assert (await gateway.ask("{ auditEvents { nodes { at } } }"))["nodes"] == []
 

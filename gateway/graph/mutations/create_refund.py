@@ -42,11 +42,6 @@ class PreviewRefundInput:
     amount: MoneyInput | None = optional(
         "Refund this sum on the order's payment, tied to no line. Mollie only."
     )
-
-
-@strawberry.input(description=f"A refund to make. {ONE_WAY}")
-class CreateRefundInput(PreviewRefundInput):
-    idempotency_key: str = doc(IDEMPOTENCY_KEY)
     description: str | None = optional(
         "For the customer to read. Mollie may show it on their statement; 140 characters are safe. "
         "Vatly takes a description per line, so each line gets this one, and none on a full "
@@ -56,6 +51,11 @@ class CreateRefundInput(PreviewRefundInput):
         "Stored with the refund, unchanged. Mollie takes any JSON up to 1,024 bytes; "
         "Vatly an object of up to 50 strings."
     )
+
+
+@strawberry.input(description=f"A refund to make. {ONE_WAY}")
+class CreateRefundInput(PreviewRefundInput):
+    idempotency_key: str = doc(IDEMPOTENCY_KEY)
 
 
 @strawberry.type(description="The result of `createRefund`.")

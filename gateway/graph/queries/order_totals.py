@@ -1,5 +1,4 @@
 from datetime import date
-from types import SimpleNamespace
 from typing import Annotated, Any
 
 import strawberry
@@ -7,6 +6,7 @@ import strawberry
 from gateway.domain.access import Scope
 from gateway.domain.periods import Interval
 from gateway.domain.provider import Provider
+from gateway.domain.search import Totals
 from gateway.graph.context import Info
 from gateway.graph.fields import argument, doc, expose_enum, root_field
 from gateway.graph.queries.search_orders import FILTER, INDEX, IndexState, OrderFilter, search_for
@@ -22,23 +22,27 @@ expose_enum(
 
 
 @strawberry.type(
-    description=(
-        "Orders that took money, by their creation date. One row per period, provider and "
-        "currency: currencies are never added up."
-    )
+    description="Orders that took money, by their creation date. Currencies are never added up."
 )
-class OrderTotalsRow:
-    period: date | None = doc("The period's first day. Null without an `interval`.")
-    provider: Provider = doc("Where the orders live.")
+class OrderTotalsSum:
+    period: date | None = doc("The period's first day. Null for all time.")
     order_count: int = doc("How many there are.")
     total: Money = doc("The sum of their `total`, before refunds.")
     tax: Money = doc("The sum of their `tax`, before refunds.")
     refunded: Money = doc("The sum of their `refundSummary.refunded`, whenever that went back.")
+    pending: Money = doc("The sum of their `refundSummary.pending`.")
 
 
-@strawberry.type(description="What was sold and refunded.")
+@strawberry.type(description="As `OrderTotalsSum`, for one provider.")
+class OrderTotalsRow(OrderTotalsSum):
+    provider: Provider = doc("Where the orders live.")
+
+
+@strawberry.type(description="What was sold and refunded. A period with no sales has no entry.")
 class OrderTotals:
-    rows: list[OrderTotalsRow] = doc("Earliest first. A period with no sales has no row.")
+    rows: list[OrderTotalsRow] = doc("One for each period, provider and currency, earliest first.")
+    by_period: list[OrderTotalsSum] = doc("`rows`, with the providers added up: a chart's bars.")
+    overall: list[OrderTotalsSum] = doc("One for each currency, over all periods and providers.")
     index: list[IndexState] = doc(INDEX)
 
 
@@ -54,4 +58,4 @@ async def order_totals(
     time_zone: Annotated[str, argument("Where periods begin, like Europe/Amsterdam.")] = "UTC",
 ) -> Any:
     found = search_for(info, filter)
-    return SimpleNamespace(index=await found.states(), rows=await found.totals(interval, time_zone))
+    return Totals(index=await found.states(), rows=await found.totals(interval, time_zone))

@@ -65,6 +65,8 @@ class MollieOrderLine(Describes, OrderLine):
     is_cancelable: bool = doc(
         "As Mollie says. It is false on unpaid orders, whose lines `manageOrderLines` can cancel."
     )
+    kept_quantity: int = doc("`quantity` less the canceled units.")
+    kept_total: Money = doc("`total` less the worth of the canceled units.")
     quantity_shipped: int | None = doc("Units shipped so far.")
     quantity_refunded: int | None = doc("Units refunded so far.")
     quantity_canceled: int | None = doc("Units canceled so far.")

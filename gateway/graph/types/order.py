@@ -33,13 +33,13 @@ expose_enum(
 expose_enum(
     OrderAction,
     "Something that can be done to an order.",
-    REFUND="`createRefund`",
-    MANAGE_LINES="`manageOrderLines`",
-    CANCEL="`cancelOrder`",
-    SHIP="`createShipment`",
-    UPDATE_ADDRESSES="`updateOrderAddresses`",
-    REQUEST_ADDRESS_UPDATE_LINK="`requestAddressUpdateLink`",
-    CANCEL_REFUND="`cancelRefund`, on each refund that says `isCancelable`.",
+    REFUND="`createRefund`, with the `refunds:write` scope.",
+    MANAGE_LINES="`manageOrderLines`, with the `orders:write` scope.",
+    CANCEL="`cancelOrder`, with the `orders:write` scope.",
+    SHIP="`createShipment`, with the `orders:write` scope.",
+    UPDATE_ADDRESSES="`updateOrderAddresses`, with the `orders:write` scope.",
+    REQUEST_ADDRESS_UPDATE_LINK="`requestAddressUpdateLink`, with the `orders:write` scope.",
+    CANCEL_REFUND="`cancelRefund` on a refund that `isCancelable`, with `refunds:write`.",
 )
 
 

@@ -49,6 +49,7 @@ class Copy(NamedTuple):
             "total": _thousandths(order.total.value),
             "tax": _thousandths(order.tax.value),
             "refunded": _thousandths(summary.refunded.value),
+            "pending": _thousandths(summary.pending.value),
             "took_money": order.paid.value > 0,
             "has_refunds": (summary.refunded + summary.pending).value != 0,
             "status": order.status.value,

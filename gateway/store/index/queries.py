@@ -41,6 +41,7 @@ class DaySum(NamedTuple):
     total: int
     tax: int
     refunded: int
+    pending: int
 
 
 class Selection:
@@ -103,7 +104,7 @@ class Selection:
         """Of the orders that took money: by day in `zone`, or with none, over all time."""
         async with self._reading() as connection:
             day = await _local_day(connection, zone) if zone else _number(0)
-            amounts = (_facts.total, _facts.tax, _facts.refunded)
+            amounts = (_facts.total, _facts.tax, _facts.refunded, _facts.pending)
             sales = sa.select(day.label("day"), _facts.source, _facts.currency, *amounts)
             columns = list(sales.where(*self._where, _facts.took_money).subquery().c)
             query = sa.select(*columns[:3], sa.func.count(), *map(sa.func.sum, columns[3:]))

@@ -42,7 +42,7 @@ async def update_statistics(database: Database) -> None:
         with suppress(StoreError):
             async with database.reading() as connection:
                 await connection.execution_options(isolation_level="AUTOCOMMIT")
-                await connection.exec_driver_sql("VACUUM (ANALYZE, SKIP_LOCKED) index_facts")
+                await connection.exec_driver_sql("VACUUM ANALYZE index_facts")
 
 
 async def empty(database: Database, source: int) -> None:

@@ -13,15 +13,16 @@ import { errorsAt, Field, FieldErrors, WriteForm } from "./WriteForm";
 type Row = { lineId: string; quantity: string; amount: string };
 type Draft = { full: boolean; rows: Row[]; description: string };
 
-function inputOf({ id: orderId, total }: OrderFragment, { full, rows }: Draft): PreviewRefundInput {
-  if (full) return { orderId, full };
+function inputOf({ id: orderId, total }: OrderFragment, draft: Draft): PreviewRefundInput {
+  const description = draft.description || undefined;
+  if (draft.full) return { orderId, description, full: true };
   // A quantity of zero skips a line, so every row is sent and an error's index is its row's.
-  const lines = rows.map(({ lineId, quantity, amount }) => ({
+  const lines = draft.rows.map(({ lineId, quantity, amount }) => ({
     lineId,
     quantity: amount && !quantity ? undefined : Number(quantity),
     amount: amount ? { value: amount, currency: total.currency } : undefined,
   }));
-  return { orderId, lines };
+  return { orderId, description, lines };
 }
 
 export function RefundForm({ order, form }: { order: OrderFragment; form: string }) {
@@ -29,7 +30,6 @@ export function RefundForm({ order, form }: { order: OrderFragment; form: string
   const initial: Draft = { full: false, rows: blank, description: "" };
   const write = useWrite(form, initial, CreateRefundDocument, (draft, idempotencyKey) => ({
     ...inputOf(order, draft),
-    description: draft.description || undefined,
     idempotencyKey,
   }));
   const { full, rows, description } = write.draft;

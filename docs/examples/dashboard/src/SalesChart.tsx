@@ -1,6 +1,6 @@
 import { useQuery } from "@apollo/client/react";
 import { useState } from "react";
-import { day, type Money, money, sum } from "./format";
+import { day, isZero, type Money, money } from "./format";
 import { type OrderFilter, SalesDocument } from "./generated";
 import { Failure, Loading } from "./ui";
 
@@ -12,33 +12,23 @@ export function SalesChart({ filter }: { filter: OrderFilter }) {
     variables: { filter, interval, timeZone },
   });
   const [chosen, choose] = useState("EUR");
-  const all = (data ?? previousData)?.orderTotals?.rows;
+  const totals = (data ?? previousData)?.orderTotals;
   if (error) return <Failure error={error} />;
-  if (!all) return <Loading />;
+  if (!totals) return <Loading />;
 
   // Currencies are never added up, so the chart shows one at a time.
-  const currencies = [...new Set(all.map((row) => row.total.currency))].sort();
-  const currency = currencies.includes(chosen) ? chosen : currencies[0];
-  if (!currency) return null;
-  const rows = all.filter((row) => row.total.currency === currency);
-  const totalsOf = (some: typeof rows) => ({
-    sales: sum(
-      some.map((row) => row.total),
-      currency,
-    ),
-    refunds: sum(
-      some.map((row) => row.refunded),
-      currency,
-    ),
-  });
-  const whole = totalsOf(rows);
+  const currencies = totals.overall.map((it) => it.total.currency);
+  const whole = totals.overall.find((it) => it.total.currency === chosen) ?? totals.overall[0];
+  if (!whole) return null;
+  const { currency } = whole.total;
+  const nothing = { value: "0", currency };
   const bars = periods(
-    all.map((row) => row.period!),
+    totals.byPeriod.map((it) => it.period!),
     interval === "DAY" ? 1 : 7,
-  ).map((period) => ({
-    period,
-    ...totalsOf(rows.filter((row) => row.period === period)),
-  }));
+  ).map((period) => {
+    const sum = totals.byPeriod.find((it) => it.period === period && it.total.currency === currency);
+    return { period, sales: sum?.total ?? nothing, refunds: sum?.refunded ?? nothing };
+  });
 
   // Floats are good enough for the height of a bar.
   const size = (amount: Money) => Number(amount.value);
@@ -49,9 +39,10 @@ export function SalesChart({ filter }: { filter: OrderFilter }) {
     <section className="card sales" aria-label="Sales and refunds" aria-busy={!data}>
       <dl>
         <dt className="key">Sales</dt>
-        <dd>{money(whole.sales)}</dd>
+        <dd>{money(whole.total)}</dd>
         <dt className="key refunds">Refunded</dt>
-        <dd>{money(whole.refunds)}</dd>
+        <dd>{money(whole.refunded)}</dd>
+        {!isZero(whole.pending) && <dd className="pending">and {money(whole.pending)} on its way</dd>}
       </dl>
       <figure>
         <figcaption className="bar">

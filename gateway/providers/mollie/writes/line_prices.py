@@ -66,7 +66,7 @@ def work_out(
         with faults.at(*path, "vatRate"):
             rate = parse_percentage(given.vat_rate)
     if given.quantity is not None and given.quantity < 1:
-        advice = " To take a line off the order, use `cancel`." if current else ""
+        advice = " To take a line off the order, cancel it." if current else ""
         faults.add((*path, "quantity"), f"A line's quantity is at least 1.{advice}")
     elif given.quantity and current and given.quantity < (gone := current.quantity_canceled or 0):
         advice = f"For {given.quantity} to be left, give {given.quantity + gone}."

@@ -90,12 +90,12 @@ def take(
     span = f"exactly {most}" if least == most else f"from {least} to {most}"
     if amount is None and least != most:
         code = ErrorCode.AMOUNT_REQUIRED
-        message = f"This line has a discount, so give the `amount` for {quantity} of it: {span}."
+        message = f"This line has a discount, so give the amount for {quantity} of it: {span}."
     elif amount is not None and not least <= amount <= most:
         code = ErrorCode.AMOUNT_OUT_OF_RANGE
         message = f"Mollie counts lines in units, and {quantity} of this one come to {span}."
         if verb == "refund":
-            message += " For any other sum, use the `amount` beside `orderId`."
+            message += " Any other sum can be refunded on the order itself, without lines."
     else:
         splits_discount = bool(line.discount and line.discount.value) and quantity < line.quantity
         return Portion(line, quantity, amount or most, path, bool(amount) or splits_discount)

@@ -93,7 +93,7 @@ def _merged(current: Fields, changes: dict[str, str | None], which: str, faults:
             address.pop(name, None)
     for name in _REQUIRED:
         if name not in address:
-            faults.add((which, name), f"Mollie needs `{name}` in every address.")
+            faults.add((which, name), "Mollie needs this in every address.")
     return address
 
 

@@ -137,7 +137,7 @@ def _items(order: VatlyOrder, request: requests.CreateRefund) -> list[Item]:
         message = "Vatly refunds only lines. Give the amount on an entry of `lines`."
         faults.add(("amount",), message, ErrorCode.NOT_SUPPORTED)
     if request.full and request.description:
-        message = "Vatly takes no description on a full refund. Leave it out, or use `metadata`."
+        message = "Vatly takes no description on a full refund. Leave it out, or refund by line."
         faults.add(("description",), message)
     _check_metadata(request.metadata, faults)
     remaining = order.remaining_subtotal(order.refunds or ())

@@ -43,6 +43,7 @@ def upgrade() -> None:
         sa.Column("total", sa.BigInteger, nullable=False),
         sa.Column("tax", sa.BigInteger, nullable=False),
         sa.Column("refunded", sa.BigInteger, nullable=False),
+        sa.Column("pending", sa.BigInteger, nullable=False),
         sa.Column("took_money", sa.Boolean, nullable=False),
         sa.Column("has_refunds", sa.Boolean, nullable=False),
         sa.Column(
