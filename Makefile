@@ -15,7 +15,7 @@ NODE_PROJECTS = $(dir $(wildcard docs/examples/dashboard/package.json) $(shell f
 	\( -name node_modules -o -path tests/benchmarks \) -prune -o -name package.json -print))
 
 .DELETE_ON_ERROR:
-.PHONY: help demo dashboard test check lint bench soak schema schema-current node-modules
+.PHONY: help demo dashboard test check lint bench bench-index faults soak schema schema-current node-modules
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -48,6 +48,12 @@ lint: $(DEV) ## Check format, lint, types and imports
 
 bench: $(DEV) ## Time the gateway against its peers; needs wrk and Node (ARGS=--help)
 	@$(BIN)/python -m tests.benchmarks.bench $(ARGS)
+
+bench-index: $(DEV) ## Time search, totals and sync at 10,000 and 100,000 orders (ARGS=--help)
+	@$(BIN)/python -m tests.benchmarks.index $(ARGS)
+
+faults: $(DEV) ## Put 10,000 writes through crashes and lost answers (ARGS=--help)
+	@$(BIN)/python -m tests.faults.run --writes 10000 $(ARGS)
 
 soak: $(DEV) ## Look for leaks under faults and disconnects, for 3 minutes (ARGS=--help)
 	@$(BIN)/python -m tests.benchmarks.soak $(ARGS)
