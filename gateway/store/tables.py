@@ -105,6 +105,8 @@ index_facts = sa.Table(
     sa.Column("terms", sa.Text().with_variant(TSVECTOR, "postgresql")),
     sa.Index("index_facts_by_time", "created_at", "order_id", "source", "total", *_FILTERED),
     sa.Index("index_facts_by_total", "total", "order_id", "source", "created_at", *_FILTERED),
+    # Its entries repeat, so it is small and quick to count.
+    sa.Index("index_facts_by_kind", "source", *_FILTERED),
 )
 
 # The account's refunds and chargebacks as last seen. Listed orders get their refunds from here.

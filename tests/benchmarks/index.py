@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 
 from gateway.sandbox.server import Urls
 from tests.index.support import SEARCH, TOTALS, states
-from tests.support.browser import GATEWAY, environment_without_settings, free_port
+from tests.support.browser import environment_without_settings, free_port
 from tests.support.databases import empty_database
 from tests.support.gateways import settings_for
 from tests.support.processes import gateway_process
@@ -31,6 +31,8 @@ from gateway import assembly, cli
 assembly.PACE = assembly.Pace(background_rate=1e6, revisit_seconds=1e6)
 cli.main()
 """
+# One garbage collection over a large shop stops the sandbox for seconds.
+UNCOLLECTED = "import gc; gc.disable(); from gateway import cli; cli.main()"
 LIVE = '{ order(id: "mollie:ord_demopaid") { status total { value } } }'
 PAGE = (
     SEARCH
@@ -63,7 +65,16 @@ def searches(customer, middle):
 async def sandbox_process(orders):
     port = free_port()
     process = await asyncio.create_subprocess_exec(
-        *(GATEWAY, "sandbox", "--orders", str(orders), "--port", str(port)),
+        *(
+            sys.executable,
+            "-uc",
+            UNCOLLECTED,
+            "sandbox",
+            "--orders",
+            str(orders),
+            "--port",
+            str(port),
+        ),
         stdout=asyncio.subprocess.PIPE,
         env=environment_without_settings(),
     )

@@ -49,7 +49,9 @@ class Selection:
 
     def __init__(self, database: Database, sources: Collection[int], given: Conditions) -> None:
         self._database = database
-        self._clauses = [_facts.source.in_(sources), *_clauses(given)]
+        # SQLite would take a source for a few orders, and prefer its index to the sort's.
+        source = _facts.source + _number(0) if database.is_sqlite else _facts.source
+        self._clauses = [source.in_(sources), *_clauses(given)]
         self._terms = None
         self._where = self._clauses
         if given.beginnings or given.tags:

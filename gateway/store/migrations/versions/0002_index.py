@@ -56,6 +56,7 @@ def upgrade() -> None:
         sa.Column("terms", sa.Text().with_variant(TSVECTOR, "postgresql")),
         sa.Index("index_facts_by_time", "created_at", "order_id", "source", "total", *_FILTERED),
         sa.Index("index_facts_by_total", "total", "order_id", "source", "created_at", *_FILTERED),
+        sa.Index("index_facts_by_kind", "source", *_FILTERED),
     )
     op.create_table(
         "index_reversals",
