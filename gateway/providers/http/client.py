@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlencode
 
-import aiohttp
 import httpx
 
 from gateway.domain.errors import ErrorCode, InvalidInputError, ProviderError
@@ -27,7 +26,8 @@ READ_ATTEMPTS = 3
 FIRST_BACKOFF_SECONDS = 0.1
 LARGEST_RESPONSE_BYTES = 16 * 1024 * 1024
 
-_NETWORK_ERRORS = (httpx.HTTPError, aiohttp.ClientError, OSError)
+_NO_BODY = httpx.ByteStream(b"")
+_NETWORK_ERRORS = (httpx.HTTPError, OSError)
 
 
 class Reply(NamedTuple):
@@ -63,17 +63,19 @@ class ProviderClient:
         """Tells keys apart without giving one away."""
         self.reads_under_way = 0
         self._key = key
-        self._base_url = base_url.rstrip("/")
+        self._base_url = httpx.URL(base_url)
+        self._base_path = self._base_url.raw_path.rstrip(b"/")
         self._headers = httpx.Headers(
             {
+                "Host": self._base_url.netloc.decode(),
                 "Authorization": f"Bearer {key}",
                 "Accept": "application/json",
                 "Accept-Encoding": "gzip",
                 "User-Agent": "order-gateway",
             }
         )
-        self._reader = transports.for_reads(httpx.URL(base_url))
-        self._writer = transports.for_writes(httpx.URL(base_url))
+        self._reader = transports.for_reads(self._base_url, LARGEST_RESPONSE_BYTES)
+        self._writer = transports.for_writes(self._base_url)
         self._slots = asyncio.Semaphore(CONCURRENT_READS)
         self._health = Health()
         self._shared = SharedWork()
@@ -87,7 +89,7 @@ class ProviderClient:
     ) -> T:
         """GET and decode. Callers may share the result, so none may change it."""
         spend_call()
-        target = f"{path}?{urlencode(query, safe=',')}" if query else path
+        target = self._target(path, query)
         if must_be_fresh():
             return await self._read(path, target, decode)
         return await self._shared.join(target, lambda: self._read(path, target, decode))
@@ -116,7 +118,7 @@ class ProviderClient:
             headers["Content-Type"] = "application/json"
         request = httpx.Request(
             method,
-            self._url(path, path),
+            self._base_url.copy_with(raw_path=self._target(path)),
             headers=headers,
             content=body,
             extensions={"trace": trace},
@@ -150,8 +152,15 @@ class ProviderClient:
             message = f"The answer (HTTP {status}) is not one that {name}'s API gives."
         return StatusError(self.provider, code, message, status)
 
-    async def _read(self, path: str, target: str, decode: Callable[[bytes], T]) -> T:
-        request = httpx.Request("GET", self._url(path, target), headers=self._headers)
+    async def _read(self, path: str, target: bytes, decode: Callable[[bytes], T]) -> T:
+        # Given as `target`, the path spares httpx a URL to parse, which is a tenth of a small read.
+        request = httpx.Request(
+            "GET",
+            self._base_url,
+            headers=self._headers,
+            stream=_NO_BODY,
+            extensions={"target": target},
+        )
         self.reads_under_way += 1
         try:
             reply = await self._get(request, path)
@@ -222,7 +231,8 @@ class ProviderClient:
 
     async def _body(self, response: httpx.Response) -> bytes:
         chunks, size = [], 0
-        async for chunk in response.aiter_bytes():
+        is_plain = "content-encoding" not in response.headers
+        async for chunk in response.stream if is_plain else response.aiter_bytes():  # type: ignore[union-attr]
             size += len(chunk)
             if size > LARGEST_RESPONSE_BYTES:
                 message = (
@@ -233,11 +243,13 @@ class ProviderClient:
             chunks.append(chunk)
         return b"".join(chunks)
 
-    def _url(self, path: str, target: str) -> str:
+    def _target(self, path: str, query: Mapping[str, str | int] | None = None) -> bytes:
         # Ids from callers are checked where they come in; this also covers those from providers.
         if not all(map(is_provider_id, path.split("/")[1:])):
             raise InvalidInputError("An id holds characters that cannot go into a URL.")
-        return self._base_url + target
+        return (
+            self._base_path + (f"{path}?{urlencode(query, safe=',')}" if query else path).encode()
+        )
 
     def _no_answer(self, error: Exception | None) -> ProviderError:
         if isinstance(error, TimeoutError):

@@ -8,17 +8,31 @@ import ssl
 import urllib.request
 
 import httpx
-from httpx_aiohttp import AiohttpTransport
+
+from gateway.providers.http.lean_transport import LeanTransport
 
 
-def for_reads(base_url: httpx.URL) -> httpx.AsyncBaseTransport:
-    """Cheap, but it cannot say whether a failed request was sent, and repeats some by itself."""
-    limits = httpx.Limits(max_connections=None, keepalive_expiry=15)
-    return AiohttpTransport(verify=_trusted(), limits=limits, proxy=_proxy_for(base_url))
+class _ThroughProxy(httpx.AsyncHTTPTransport):
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        """Httpcore would apply a `target` to its CONNECT as well, so it moves into the URL."""
+        url = request.url.copy_with(raw_path=request.extensions["target"])
+        return await super().handle_async_request(
+            httpx.Request("GET", url, headers=request.headers)
+        )
+
+
+def for_reads(base_url: httpx.URL, most_bytes: int) -> httpx.AsyncBaseTransport:
+    if proxy := _proxy_for(base_url):
+        limits = httpx.Limits(max_connections=None)
+        return _ThroughProxy(verify=_trusted(), limits=limits, proxy=proxy)
+    return LeanTransport(base_url, _trusted(), most_bytes)
 
 
 def for_writes(base_url: httpx.URL) -> httpx.AsyncBaseTransport:
-    """A new connection each time: a kept one that had died would leave the outcome unknown."""
+    """The stock transport, which tells when a request starts to leave.
+
+    It connects anew each time: a kept connection that had died would leave the outcome unknown.
+    """
     limits = httpx.Limits(max_connections=None, max_keepalive_connections=0)
     return httpx.AsyncHTTPTransport(verify=_trusted(), limits=limits, proxy=_proxy_for(base_url))
 
