@@ -2,6 +2,7 @@ import os
 from contextlib import AsyncExitStack
 
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 from gateway.sandbox import Sandbox
@@ -10,6 +11,7 @@ from tests.support.databases import empty_database
 from tests.support.gateways import served, settings_for
 
 configure_logging("info")
+structlog.configure(cache_logger_on_first_use=False)  # so that a test can change the level
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import strawberry
 from aiodataloader import DataLoader
-from graphql import DocumentNode
 
 from gateway.domain.access import Caller
 from gateway.domain.errors import GatewayError
@@ -20,13 +19,10 @@ Batch = Callable[[Services, Sequence[K]], Awaitable[Sequence[T | GatewayError]]]
 
 
 class Context:
-    def __init__(
-        self, services: Services, caller: Caller, run: Run, document: DocumentNode
-    ) -> None:
+    def __init__(self, services: Services, caller: Caller, run: Run) -> None:
         self.services = services
         self.caller = caller
         self.run = run
-        self.document = document
         self.gaps: list[tuple[list[str | int], GatewayError]] = []
         """Failures that left a field incomplete but not null, by path. They join `errors`."""
         self._loaders: dict[Batch[Any, Any], DataLoader[Any, Any]] = {}

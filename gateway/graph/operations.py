@@ -1,12 +1,12 @@
 """Runs a prepared operation for a caller, and gives the response."""
 
-from collections.abc import AsyncIterable, AsyncIterator
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from graphql import Executor, create_source_event_stream
-from strawberry.types import ExecutionResult
+from graphql import ExecutionResult, Executor, create_source_event_stream
+from strawberry.execution import optimized_is_awaitable
 from strawberry.utils.await_maybe import await_maybe
 
 from gateway.domain import exact_json
@@ -16,7 +16,7 @@ from gateway.graph import errors, limits
 from gateway.graph.context import Context
 from gateway.graph.documents import Operation, prepare
 from gateway.graph.errors import RequestError
-from gateway.graph.executor import PlannedExecutor, Run
+from gateway.graph.executor import Run
 from gateway.graph.schema import core_schema, declared_scopes, schema
 from gateway.providers.http.budget import CallBudget
 from gateway.services.container import Services
@@ -28,8 +28,6 @@ _DEPEND_ON_WHO_ASKS = frozenset({"viewer"})
 
 class Answer(NamedTuple):
     body: bytes
-    executed: bool
-    """False where the request itself was at fault, and the body has no `data`."""
     error_codes: tuple[str, ...]
     provider_calls: int
 
@@ -44,14 +42,17 @@ async def execute(
 ) -> Answer:
     """Raises `RequestError` for a request that is refused whole."""
     variables = variables or {}
-    admit(operation, variables, caller)
+    _admit(operation, variables, caller)
+
+    def run() -> Awaitable[Answer]:
+        executor = _executor(operation, variables, services, caller, request_id)
+        return _run(executor, operation, request_id)
+
     if operation.kind != "query" or operation.root_fields & _DEPEND_ON_WHO_ASKS:
-        return await _execute(operation, variables, services, caller, request_id)
+        return await run()
     # The same query with the same rights, and no write between them, has the same answer.
     key = (operation, exact_json.encode(variables), caller.scopes, services.writer.writes_ended)
-    return await services.shared_queries.join(
-        key, lambda: _execute(operation, variables, services, caller, request_id)
-    )
+    return await services.shared_queries.join(key, run)
 
 
 @asynccontextmanager
@@ -65,23 +66,13 @@ async def subscribe(
 ) -> AsyncIterator[AsyncIterator[Answer]]:
     """Listens from the moment that it is entered. Raises `RequestError` if it cannot start."""
     variables = variables or {}
-    admit(operation, variables, caller)
+    _admit(operation, variables, caller)
 
-    def executor(root: Any) -> Executor[Any]:
-        context = new_context(operation, services, caller)
-        built = PlannedExecutor.build(
-            core_schema, operation.document, root, context, variables, operation.name
-        )
-        if isinstance(built, list):
-            raise RequestError(errors.formatted(built, request_id))
-        return built
+    executor = partial(_executor, operation, variables, services, caller, request_id)
 
-    async def answer_to(event: Any) -> Answer:
+    def answer_to(event: Any) -> Awaitable[Answer]:
         """With its own loaders and limits. Strawberry would keep one context for all events."""
-        run = executor(event)
-        with CallBudget(limits.PROVIDER_CALLS) as budget:
-            result: Any = await await_maybe(run.execute_operation(serially=False))
-        return answer(operation, result, run.context_value, budget.spent, request_id)
+        return _run(executor(event), operation, request_id)
 
     async with AsyncExitStack() as stack:
         events: Any = await await_maybe(create_source_event_stream(executor(stack)))
@@ -93,7 +84,7 @@ async def subscribe(
         yield (await join((same, id(it)), partial(answer_to, it)) async for it in events)
 
 
-def admit(operation: Operation, variables: dict[str, Any], caller: Caller) -> None:
+def _admit(operation: Operation, variables: dict[str, Any], caller: Caller) -> None:
     try:
         limits.check_variables(variables, operation.variable_uses)
         # A mutation that failed midway would take the results of those before it out of the answer.
@@ -104,46 +95,59 @@ def admit(operation: Operation, variables: dict[str, Any], caller: Caller) -> No
         raise RequestError([errors.expected(error)]) from None
 
 
-def new_context(operation: Operation, services: Services, caller: Caller) -> Context:
-    run = Run(operation.plans, operation.conditions, room=limits.RESPONSE_VALUES)
-    return Context(services, caller, run, operation.document)
-
-
-async def _execute(
+def _executor(  # noqa: PLR0913, PLR0917
     operation: Operation,
     variables: dict[str, Any],
     services: Services,
     caller: Caller,
     request_id: str,
-) -> Answer:
-    context = new_context(operation, services, caller)
+    root: Any = None,
+) -> Executor[Any]:
+    """The schema's own, without `Schema.execute`, which would parse and validate again."""
+    run = Run(operation.plans, operation.conditions, room=limits.RESPONSE_VALUES)
+    built = schema.execution_context_class.build(
+        core_schema,
+        operation.document,
+        root,
+        Context(services, caller, run),
+        variables,
+        operation.name,
+        is_awaitable=optimized_is_awaitable,  # type: ignore[arg-type]
+    )
+    if isinstance(built, list):
+        raise RequestError(errors.formatted(built, request_id))
+    return built
+
+
+async def _run(executor: Executor[Any], operation: Operation, request_id: str) -> Answer:
+    context: Context = executor.context_value
     with CallBudget(limits.PROVIDER_CALLS) as budget:
-        result = await schema.execute(
-            operation.query, variables, context, operation_name=operation.name
-        )
-    return answer(operation, result, context, budget.spent, request_id)
+        result: Any = await await_maybe(executor.execute_operation())
+    # The executor refers to itself, and would keep every order until the next collection.
+    context.forget_loads()
+    return _formatted(operation, result, context, budget.spent, request_id)
 
 
-def answer(
+def _formatted(
     operation: Operation, result: ExecutionResult, context: Context, calls: int, request_id: str
 ) -> Answer:
     if context.run.room < 0:
         return _too_large(operation, limits.RESPONSE_VALUES, "values", calls)
     problems = errors.formatted(result.errors or (), request_id)
     problems += [{**errors.expected(error), "path": path} for path, error in context.gaps]
-    executed = result.data is not None or any("path" in problem for problem in problems)
-    whole = _answer({"data": result.data} if executed else {}, problems, calls)
+    whole = _answer(result.data, problems, calls)
     if len(whole.body) > limits.RESPONSE_BYTES:
         return _too_large(operation, limits.RESPONSE_BYTES, "bytes", calls)
     return whole
 
 
-def _answer(response: dict[str, Any], problems: list[errors.Formatted], calls: int) -> Answer:
+def _answer(data: dict[str, Any] | None, problems: list[errors.Formatted], calls: int) -> Answer:
+    response: dict[str, Any] = {"data": data}
     if problems:
         response["errors"] = problems
     response["extensions"] = {"providerCalls": calls}
     codes = tuple(problem["extensions"]["code"] for problem in problems)
-    return Answer(exact_json.encode(response), "data" in response, codes, calls)
+    return Answer(exact_json.encode(response), codes, calls)
 
 
 def _too_large(operation: Operation, most: int, unit: str, calls: int) -> Answer:
@@ -151,4 +155,4 @@ def _too_large(operation: Operation, most: int, unit: str, calls: int) -> Answer
     if operation.kind == "mutation":
         advice = "The mutations did run: repeat them with the same keys and fewer fields."
         error = GatewayError(ErrorCode.OUTCOME_UNKNOWN, f"{error.message} {advice}")
-    return _answer({"data": None}, [errors.expected(error)], calls)
+    return _answer(None, [errors.expected(error)], calls)

@@ -1,11 +1,9 @@
 """The schema, put together."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import strawberry
-from graphql import GraphQLError, GraphQLSchema
-from strawberry.extensions import SchemaExtension
+from graphql import GraphQLSchema
 from strawberry.schema.config import StrawberryConfig
 
 from gateway.domain.access import Scope
@@ -17,28 +15,11 @@ from gateway.graph.scalars import SCALARS
 from gateway.graph.subscriptions import Subscription
 from gateway.graph.types import mollie, vatly
 
-
-class _UsePrepared(SchemaExtension):
-    """The document was parsed and validated when it was first seen."""
-
-    def on_operation(self) -> Iterator[None]:
-        execution = self.execution_context
-        execution.graphql_document = execution.context.document
-        execution.validation_rules = ()
-        yield
-
-
-class _Schema(strawberry.Schema):
-    def process_errors(self, errors: list[GraphQLError], execution_context: Any = None) -> None:
-        """Most errors are expected. `errors.formatted` logs those that are not."""
-
-
-schema = _Schema(
+schema = strawberry.Schema(
     query=Query,
     mutation=Mutation,
     subscription=Subscription,
     types=[mollie.MollieOrder, vatly.VatlyOrder],
-    extensions=[_UsePrepared],
     execution_context_class=PlannedExecutor,
     config=StrawberryConfig(scalar_map=SCALARS),
 )

@@ -21,6 +21,12 @@ def selected_names(info: strawberry.Info[Any, Any]) -> set[str]:
     return {name for node in raw.field_nodes for name in _names(node.selection_set, raw)}
 
 
+def stands_alone(info: strawberry.Info[Any, Any]) -> bool:
+    """Whether this root field is all that the operation asks for."""
+    first, *others = info.operation.selection_set.selections
+    return isinstance(first, FieldNode) and not others
+
+
 def _names(selection_set: SelectionSetNode | None, info: GraphQLResolveInfo[Any]) -> Iterator[str]:
     for node in selection_set.selections if selection_set else ():
         if node.directives and _is_left_out(node, info.variable_values):

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from starlette.applications import Starlette
 from starlette.responses import RedirectResponse
 from starlette.routing import Route, WebSocketRoute
+from starlette.types import Receive, Scope, Send
 
 from gateway.assembly import open_services
 from gateway.settings import Settings
@@ -18,12 +19,25 @@ from gateway.web.sign_in import SignIn
 from gateway.web.sockets.endpoint import SocketEndpoint
 
 
+class _App(Starlette):
+    graphql: GraphQLEndpoint
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        # The endpoint answers its own errors, so the busiest route can skip the middleware.
+        if scope["type"] == "http" and scope["path"] == "/graphql":
+            scope["app"] = self
+            await self.graphql(scope, receive, send)
+        else:
+            await super().__call__(scope, receive, send)
+
+
 def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
     """With `demo`, everyone is let in as an admin, and pages on localhost may call."""
     sign_in = SignIn(settings, demo=demo)
     origins = Origins(settings.cors_origins, demo=demo)
     rate_limit = RateLimit(settings.rate_limit)
     in_flight = InFlight()
+    endpoint = GraphQLEndpoint(sign_in, origins, rate_limit, in_flight)
 
     @asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:
@@ -36,9 +50,9 @@ def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
                 finally:
                     await sign_in.close()
 
-    app = Starlette(
+    app = _App(
         routes=[
-            Route("/graphql", GraphQLEndpoint(sign_in, origins, rate_limit, in_flight)),
+            Route("/graphql", endpoint),
             WebSocketRoute("/graphql", SocketEndpoint(sign_in, origins, rate_limit, in_flight)),
             Route("/", lambda _: RedirectResponse("graphql")),
             Route("/graphql/", lambda _: RedirectResponse("../graphql"), methods=["GET", "POST"]),
@@ -50,5 +64,6 @@ def create_app(settings: Settings, *, demo: bool = False) -> Starlette:
     )
     # Behind a proxy that ends TLS, these would send a client and its token on to plain HTTP.
     app.router.redirect_slashes = False
+    app.graphql = endpoint
     app.state.sign_in = sign_in
     return app

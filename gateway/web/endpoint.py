@@ -129,7 +129,6 @@ async def _run(exchange: _Exchange, caller: Caller) -> bytes:
     answer = await execute(
         operation, request.variables, services=services, caller=caller, request_id=record.id
     )
-    record.status = 200 if answer.executed else _not_run(exchange, 400)
     record.error_codes, record.provider_calls = answer.error_codes, answer.provider_calls
     return answer.body
 

@@ -1,4 +1,4 @@
-"""uvicorn's HTTP protocol, mended in two ways.
+"""uvicorn's HTTP protocol, mended.
 
 By itself it takes headers and trailers without any limit. It also loses the body of a request that
 offers an upgrade to HTTP/2, as Java's client and `curl --http2` do, or reads it as a new request.
@@ -11,6 +11,23 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 LARGEST_HEAD = 64 * 1024
 HEAD_SECONDS = 10
+
+
+class _HeadWithBody:
+    """For one response. uvicorn sends its head and its body apart, which doubles the packets."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        self._head: bytes | None = None
+        self.close = transport.close
+        self.is_closing = transport.is_closing
+
+    def write(self, data: bytes) -> None:
+        if self._head is None and not data.startswith(b"HTTP/1.1 100 "):
+            self._head = data
+            return
+        self._transport.write(self._head + data if self._head else data)
+        self._head = self._head and b""
 
 
 class BoundedHttpProtocol(HttpToolsProtocol):
@@ -74,6 +91,8 @@ class BoundedHttpProtocol(HttpToolsProtocol):
         self._stop_deadline()
         if not self.parser.should_upgrade() or self._should_upgrade():
             super().on_headers_complete()
+            if self.parser.get_method() == b"POST" and not self.parser.should_upgrade():
+                self.cycle.transport = _HeadWithBody(self.transport)  # type: ignore[assignment]
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0

@@ -35,8 +35,8 @@ def parse_options():
     add = parser.add_argument
     add("--workloads", nargs="+", choices=workloads, default=workloads)
     add("--contenders", nargs="+", choices=names, default=names, help="the gateway always runs")
-    add("--rounds", type=int, default=3, help="after one that warms up (default: 3)")
-    add("--seconds", type=float, default=3, help="of each round (default: 3)")
+    add("--rounds", type=int, default=7, help="after one that warms up (default: 7)")
+    add("--seconds", type=float, default=2, help="of each round (default: 2)")
     add(
         "--profile",
         type=float,

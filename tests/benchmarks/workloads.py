@@ -9,7 +9,7 @@ CONNECTIONS = 32
 FAR_SECONDS = 0.05
 # Requests take these in turn, so with 32 in flight no two are alike.
 DIFFERENT_ORDERS = 512
-DIFFERENT_PAGES = 128
+DIFFERENT_PAGES = 256
 
 _MONEY = "{ value currency }"
 _ORDER = (

@@ -25,16 +25,18 @@ async def turns():
         await asyncio.sleep(0)
 
 
-async def test_one_caller_leaving_does_not_cancel_the_others():
+@pytest.mark.parametrize("leaver", [0, 1])
+async def test_one_caller_leaving_does_not_cancel_the_others(leaver):
     shared, work = SharedWork(), Work()
-    first, second = (asyncio.create_task(shared.join("key", work)) for _ in range(2))
+    others = [asyncio.create_task(shared.join("key", work)) for _ in range(3)]
     await turns()
 
-    first.cancel()
+    others.pop(leaver).cancel()
     await turns()
     work.go_on.set()
 
-    assert (await second, work.started, work.cancelled) == ("done", 1, 0)
+    assert await asyncio.gather(*others) == ["done", "done"]
+    assert work.started == (2 if leaver == 0 else 1)
 
 
 async def test_the_last_caller_to_leave_ends_the_work_and_a_later_one_starts_anew():
@@ -48,3 +50,17 @@ async def test_the_last_caller_to_leave_ends_the_work_and_a_later_one_starts_ane
     work.go_on.set()
 
     assert (await shared.join("key", work), work.started, work.cancelled) == ("done", 2, 1)
+
+
+async def test_a_failure_reaches_all_who_wait():
+    shared, work = SharedWork(), Work()
+
+    async def fail():
+        raise LookupError(await work())
+
+    callers = [asyncio.create_task(shared.join("key", fail)) for _ in range(2)]
+    await turns()
+    work.go_on.set()
+
+    failures = await asyncio.gather(*callers, return_exceptions=True)
+    assert ([type(it) for it in failures], work.started) == ([LookupError] * 2, 1)

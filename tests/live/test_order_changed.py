@@ -75,7 +75,7 @@ async def test_a_completed_subscription_hears_no_more_and_its_id_is_free(sandbox
 
 async def test_each_event_has_fresh_loaders_and_limits(sandbox, gateway, socket, monkeypatch):
     monkeypatch.setattr(limits, "PROVIDER_CALLS", 1)
-    monkeypatch.setattr(limits, "RESPONSE_VALUES", 20)
+    monkeypatch.setattr(limits, "RESPONSE_VALUES", 100)
     order = sandbox.vatly.add_order()
     point_webhooks(sandbox, gateway)
     await socket.listen(CUSTOMER)

@@ -10,6 +10,7 @@ from gateway.graph import limits
 from gateway.graph.context import Info
 from gateway.graph.fields import argument, root_field
 from gateway.graph.loaders import find_order, load_refunds, selected_parts
+from gateway.graph.selections import stands_alone
 from gateway.graph.types.common import Node
 from gateway.graph.types.order import Order
 from gateway.services.concurrency import outcome_of
@@ -26,7 +27,10 @@ _ORDER_ID = (
     returns=Order | None,
 )
 async def order(info: Info, id: Annotated[strawberry.ID, argument(_ORDER_ID)]) -> Any:
-    return await find_order(info, parse_order_id(id), selected_parts(info))
+    given, parts = parse_order_id(id), selected_parts(info)
+    if given.provider and stands_alone(info):  # with nothing to batch, a loader is only a cost
+        return await info.context.services.providers[given.provider].order(given.order, parts)
+    return await find_order(info, given, parts)
 
 
 @root_field(

@@ -30,6 +30,11 @@ class Node:
         "Unique across providers: `mollie:ord_x` for an order, `mollie:ord_x:re_y` for a refund."
     )
 
+    @classmethod
+    def resolve_type(cls, value: object, *_: Any) -> str:
+        """Each model is named as its type is, which is quicker than asking every type."""
+        return type(value).__name__
+
 
 @strawberry.type(description="An exact amount of one currency.")
 class Money:

@@ -132,8 +132,6 @@ class Session:
                 operation, variables, services=services, caller=caller, request_id=record.id
             )
         record.error_codes, record.provider_calls = answer.error_codes, answer.provider_calls
-        if not answer.executed:
-            raise RequestError(exact_json.decode(answer.body)["errors"])
         return answer
 
     async def _tell(self, job: _Job, kind: str, payload: bytes = b"") -> None:
