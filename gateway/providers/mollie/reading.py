@@ -100,7 +100,7 @@ def read_refunds(body: bytes, order_id: str) -> Page[MollieRefund]:
 
 def read_account_refunds(body: bytes) -> Page[Listed[MollieRefund]]:
     envelope = _envelope(body)
-    owners = read_each(envelope.embedded.refunds or (), _owner)
+    owners = (it for raw in envelope.embedded.refunds or () for it in read_each([raw], _owner))
     names_orders = any(isinstance(it, wire.Owner) and it.order_id for it in owners)
     return _page(
         envelope,
