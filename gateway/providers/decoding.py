@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import datetime
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar, cast
 
 import msgspec
 
@@ -19,6 +19,9 @@ Time = Annotated[datetime, msgspec.Meta(tz=True)]
 
 class Shape(msgspec.Struct, rename="camel", kw_only=True, gc=False):
     """A provider's JSON object. Fields that it does not name are ignored."""
+
+
+Json = bytes | msgspec.Raw | Shape
 
 
 class Link(Shape):
@@ -38,7 +41,9 @@ class Reader(Generic[Wire]):
     def __init__(self, shape: type[Wire]) -> None:
         self._decode = msgspec.json.Decoder(shape, float_hook=exact_json.exact_number).decode
 
-    def __call__(self, body: bytes | msgspec.Raw) -> Wire:
+    def __call__(self, body: Json) -> Wire:
+        if isinstance(body, Shape):  # it was decoded with its list
+            return cast("Wire", body)
         wire: Wire
         try:
             try:
@@ -50,6 +55,20 @@ class Reader(Generic[Wire]):
         return wire
 
 
+class ListReader(Generic[Wire]):
+    """Reads a list and its items in one pass, or else leaves them to be read one by one."""
+
+    def __init__(self, whole: Any, with_raw_items: type[Wire]) -> None:
+        self._whole = msgspec.json.Decoder(whole, float_hook=exact_json.exact_number).decode
+        self._with_raw_items = Reader(with_raw_items)
+
+    def __call__(self, body: bytes) -> Wire:
+        try:
+            return cast("Wire", self._whole(body))
+        except (ValueError, RecursionError, ArithmeticError):
+            return self._with_raw_items(body)
+
+
 def _tidied(value: Any) -> Any:
     """Drop the `{}` that stands in for a list's items. The shop's metadata is left as it is."""
     if isinstance(value, list):
@@ -59,16 +78,15 @@ def _tidied(value: Any) -> Any:
     return value
 
 
-def read_each(
-    items: Iterable[msgspec.Raw], read: Callable[[msgspec.Raw], T]
-) -> list[T | Unreadable]:
+def read_each(items: Iterable[Json], read: Callable[[Json], T]) -> list[T | Unreadable]:
     """One item that cannot be read does not take the others with it."""
     entries: list[T | Unreadable] = []
-    for raw in items:
+    for item in items:
         try:
-            entries.append(read(raw))
+            entries.append(read(item))
         except ValueError as error:
-            if b"".join(bytes(raw).split()) != b"{}":
+            raw = exact_json.encode(item) if isinstance(item, Shape) else bytes(item)
+            if b"".join(raw.split()) != b"{}":
                 entries.append(_unreadable(raw, str(error)))
     return entries
 
@@ -81,7 +99,7 @@ class _Dated(Shape):
     created_at: Time | None = None
 
 
-def _unreadable(raw: msgspec.Raw, reason: str) -> Unreadable:
+def _unreadable(raw: bytes, reason: str) -> Unreadable:
     provider_id = _salvage(raw, _Identity).id
     return Unreadable(
         provider_id=provider_id if provider_id and is_provider_id(provider_id) else None,
@@ -90,7 +108,7 @@ def _unreadable(raw: msgspec.Raw, reason: str) -> Unreadable:
     )
 
 
-def _salvage(raw: msgspec.Raw, shape: type[T]) -> T:
+def _salvage(raw: bytes, shape: type[T]) -> T:
     try:
         return msgspec.json.decode(raw, type=shape)
     except (ValueError, RecursionError):

@@ -12,6 +12,7 @@ PAGE = """query($first: Int, $after: String, $last: Int, $before: String, $provi
     edges { cursor node { id createdAt } }
     pageInfo { hasNextPage hasPreviousPage startCursor endCursor }
     providerErrors { provider code message } } }"""
+IN_TWO_CURRENCIES = dict.fromkeys(["amount", "total"], {"value": "1.00", "currency": "USD"})  # noqa: RUF024
 START = datetime(2026, 1, 1, tzinfo=UTC)
 
 
@@ -192,7 +193,7 @@ async def test_a_gap_goes_to_errors_unless_the_query_selects_it(gateway, sandbox
 
 
 @pytest.mark.parametrize("provider", ["mollie", "vatly"])
-@pytest.mark.parametrize("damage", [{"lines": "none"}, {"createdAt": None}])
+@pytest.mark.parametrize("damage", [{"lines": "none"}, {"createdAt": None}, IN_TWO_CURRENCIES])
 @pytest.mark.parametrize("size", [1, 2, 20])
 async def test_an_unreadable_order_is_named_once_and_passed(
     gateway, sandbox, provider, damage, size

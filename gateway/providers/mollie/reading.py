@@ -9,7 +9,16 @@ import msgspec
 from gateway.domain.money import Money, TaxAmount
 from gateway.domain.orders import Address, OrderStatus
 from gateway.domain.refunds import RefundLine, RefundStatus
-from gateway.providers.decoding import Reader, checked_id, href, read_each, require_currency, text
+from gateway.providers.decoding import (
+    Json,
+    ListReader,
+    Reader,
+    checked_id,
+    href,
+    read_each,
+    require_currency,
+    text,
+)
 from gateway.providers.mollie import wire
 from gateway.providers.mollie.model import (
     LineStatus,
@@ -26,14 +35,14 @@ from gateway.providers.mollie.model import (
 from gateway.providers.pages import Listed, Page, Unreadable, cursor_in
 
 T = TypeVar("T")
-Json = bytes | msgspec.Raw
 
 _ORDER_STATUSES = {status.value: status for status in OrderStatus}
 _REFUND_STATUSES = {status.value: status for status in RefundStatus}
 _LINE_STATUSES: dict[str | None, LineStatus] = {status.value: status for status in LineStatus}
 _LINE_TYPES = {kind.value: kind for kind in LineType}
 
-_envelope = Reader(wire.Envelope)
+_orders = ListReader(wire.Envelope[wire.Order], wire.Envelope[msgspec.Raw])
+_refunds = ListReader(wire.Envelope[wire.Refund], wire.Envelope[msgspec.Raw])
 _order = Reader(wire.Order)
 _owner = Reader(wire.Owner)
 _payment = Reader(wire.Payment)
@@ -85,7 +94,7 @@ def read_order(body: Json) -> MollieOrder:
 
 
 def read_orders(body: bytes) -> Page[MollieOrder]:
-    envelope = _envelope(body)
+    envelope = _orders(body)
     return _page(envelope, envelope.embedded.orders, read_order)
 
 
@@ -94,14 +103,14 @@ def read_refund(body: Json, order_id: str) -> MollieRefund:
 
 
 def read_refunds(body: bytes, order_id: str) -> Page[MollieRefund]:
-    envelope = _envelope(body)
+    envelope = _refunds(body)
     return _page(envelope, envelope.embedded.refunds, lambda raw: read_refund(raw, order_id))
 
 
 def read_account_refunds(body: bytes) -> Page[Listed[MollieRefund]]:
-    envelope = _envelope(body)
+    envelope = _refunds(body)
     owners = (it for raw in envelope.embedded.refunds or () for it in read_each([raw], _owner))
-    names_orders = any(isinstance(it, wire.Owner) and it.order_id for it in owners)
+    names_orders = any(not isinstance(it, Unreadable) and it.order_id for it in owners)
     return _page(
         envelope,
         envelope.embedded.refunds,
@@ -227,7 +236,7 @@ def _refund_line(it: wire.PartLine, order_id: str) -> RefundLine:
     )
 
 
-def _listed_refund(raw: msgspec.Raw, *, list_names_orders: bool) -> Listed[MollieRefund]:
+def _listed_refund(raw: Json, *, list_names_orders: bool) -> Listed[MollieRefund]:
     it = _refund(raw)
     payment = it.embedded.payment
     if it.order_id is None and payment is None:
@@ -267,7 +276,7 @@ def _time_or_midnight(value: str) -> datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
-def _all(items: wire.Items | None, read: Callable[[msgspec.Raw], T]) -> Sequence[T] | None:
+def _all(items: wire.Items | None, read: Callable[[Json], T]) -> Sequence[T] | None:
     if items is None:
         return None
     entries = read_each(items, read)
@@ -276,7 +285,7 @@ def _all(items: wire.Items | None, read: Callable[[msgspec.Raw], T]) -> Sequence
 
 
 def _page(
-    envelope: wire.Envelope, items: wire.Items | None, read: Callable[[msgspec.Raw], T]
+    envelope: wire.Envelope[msgspec.Raw], items: wire.Items | None, read: Callable[[Json], T]
 ) -> Page[T]:
     if items is None:
         raise ValueError("Expected a list in `_embedded`")

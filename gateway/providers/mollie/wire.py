@@ -2,13 +2,14 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import msgspec
 
 from gateway.domain.money import Money
 from gateway.providers.decoding import Link, Shape, Time
 
+Item = TypeVar("Item")
 Items = list[msgspec.Raw]
 """Left undecoded, so that each can fail alone."""
 
@@ -26,14 +27,18 @@ class Linked(Shape, kw_only=True):
 
 
 class Embedded(Shape):
-    orders: Items | None = None
     payments: Items | None = None
     refunds: Items | None = None
     shipments: Items | None = None
 
 
-class Envelope(Linked, kw_only=True):
-    embedded: Embedded = msgspec.field(name="_embedded")
+class Listing(Shape, Generic[Item]):
+    orders: list[Item] | None = None
+    refunds: list[Item] | None = None
+
+
+class Envelope(Linked, Generic[Item], kw_only=True):
+    embedded: Listing[Item] = msgspec.field(name="_embedded")
 
 
 class Address(Shape):

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
-import msgspec
 from msgspec.structs import replace
 
 from gateway.domain import requests
@@ -12,6 +11,7 @@ from gateway.domain.orders import Part
 from gateway.domain.plans import Plan, Write
 from gateway.domain.refunds import Reversal, newest_first
 from gateway.providers.adapter import Adapter
+from gateway.providers.decoding import Json
 from gateway.providers.http.client import Reply, UnreadableError
 from gateway.providers.pages import Listed, Page, Position, Unreadable, as_reversals, read_all
 from gateway.providers.vatly import reading, webhooks
@@ -113,9 +113,7 @@ class VatlyAdapter(Adapter[VatlyOrder, VatlyRefund]):
             return [Unreadable(provider_id=order_id, created_at=None, reason=error.reason)]
         return [order] if order else []
 
-    async def _page(
-        self, path: str, cursor: str | None, read: Callable[[msgspec.Raw], T]
-    ) -> Page[T]:
+    async def _page(self, path: str, cursor: str | None, read: Callable[[Json], T]) -> Page[T]:
         query: dict[str, str | int] = {"limit": self.largest_page}
         if cursor:
             query["startingAfter"] = cursor

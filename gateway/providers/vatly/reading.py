@@ -1,14 +1,23 @@
 """From Vatly's JSON to the model. Each reader raises ValueError for what it cannot read."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import msgspec
 
 from gateway.domain.money import Money, TaxAmount
 from gateway.domain.orders import Address, OrderStatus
 from gateway.domain.refunds import RefundLine, RefundStatus
-from gateway.providers.decoding import Reader, checked_id, href, read_each, require_currency, text
+from gateway.providers.decoding import (
+    Json,
+    ListReader,
+    Reader,
+    checked_id,
+    href,
+    read_each,
+    require_currency,
+    text,
+)
 from gateway.providers.pages import Page, cursor_in
 from gateway.providers.vatly import wire
 from gateway.providers.vatly.model import (
@@ -21,7 +30,6 @@ from gateway.providers.vatly.model import (
 )
 
 T = TypeVar("T", VatlyOrder, VatlyRefund, Customer, Chargeback)
-Json = bytes | msgspec.Raw
 
 _ORDER_STATUSES = {
     name: OrderStatus(name)
@@ -29,8 +37,7 @@ _ORDER_STATUSES = {
 }
 _REFUND_STATUSES = {it.value: it for it in RefundStatus} | {"completed": RefundStatus.REFUNDED}
 
-_LISTING: Any = wire.Envelope | list[msgspec.Raw]
-_list: Reader[wire.Envelope | list[msgspec.Raw]] = Reader(_LISTING)
+_Listing = wire.Envelope[msgspec.Raw] | list[msgspec.Raw]
 _order = Reader(wire.Order)
 _refund = Reader(wire.Refund)
 _customer = Reader(wire.Customer)
@@ -39,10 +46,10 @@ _link = Reader(wire.SignedLink)
 
 
 def read_page(
-    body: bytes, read: Callable[[msgspec.Raw], T], limit: int, *, backwards: bool = False
+    body: bytes, read: Callable[[Json], T], limit: int, *, backwards: bool = False
 ) -> Page[T]:
     """Entries come nearest first. A bare array has no links: if it is full, more may follow."""
-    listing = _list(body)
+    listing = _LISTS[read](body)
     items = listing if isinstance(listing, list) else listing.data
     entries = read_each(items, read)
     if backwards:
@@ -131,6 +138,18 @@ def read_chargeback(body: Json) -> Chargeback:
         reason=it.reason,
         created_at=it.created_at,
     )
+
+
+def _list_of(item: Any) -> ListReader[_Listing]:
+    return ListReader(wire.Envelope[item], cast("type[_Listing]", _Listing))
+
+
+_LISTS: dict[object, ListReader[_Listing]] = {
+    read_order: _list_of(wire.Order),
+    read_refund: _list_of(wire.Refund),
+    read_customer: _list_of(wire.Customer),
+    read_chargeback: _list_of(wire.Chargeback),
+}
 
 
 def read_link(body: Json) -> str:

@@ -1,12 +1,12 @@
 """Vatly's JSON, as it arrives. Each shape takes every generation of the API."""
 
 from decimal import Decimal
-from typing import Any
-
-import msgspec
+from typing import Any, Generic, TypeVar
 
 from gateway.domain.money import Money
 from gateway.providers.decoding import Link, Shape, Time
+
+Item = TypeVar("Item")
 
 
 class Links(Shape):
@@ -16,8 +16,8 @@ class Links(Shape):
     customer_invoice: Link | None = None
 
 
-class Envelope(Shape, kw_only=True):
-    data: list[msgspec.Raw]
+class Envelope(Shape, Generic[Item], kw_only=True):
+    data: list[Item]
     links: Links | None = None
 
 
