@@ -55,7 +55,9 @@ async def _sync(settings: Settings, *, rebuild: bool) -> None:
                 display.update(tasks[provider], completed=progress.orders_read, description=doing)
 
             await index.sync_once(show)
+        # Not from the state: a running gateway may have begun another pass since.
+        counts = dict(zip(tasks, (int(task.completed) for task in display.tasks), strict=True))
         for state in await index.states(services.providers):
-            console.print(f"{state.provider.label}: {state.orders_read:,} orders read.")
+            console.print(f"{state.provider.label}: {counts[state.provider]:,} orders read.")
             for problem in state.problems:
                 console.print(f"  {problem}", style="yellow")
