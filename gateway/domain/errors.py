@@ -54,6 +54,12 @@ class ProviderError(GatewayError):
         self.provider = provider
 
 
+def unexpected(request_id: str) -> GatewayError:
+    """All that a caller is told of a bug."""
+    message = f"Something went wrong in the gateway. The request id is {request_id}."
+    return GatewayError(ErrorCode.INTERNAL, message)
+
+
 def quoted(text: str, most: int = 60) -> str:
     """A caller's text as a message may show it: escaped, and short."""
     return repr(text if len(text) <= most else f"{text[:most]}…")

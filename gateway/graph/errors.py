@@ -10,7 +10,7 @@ import structlog
 from graphql import GraphQLError, Source, ValueNode
 
 from gateway.domain import exact_json
-from gateway.domain.errors import ErrorCode, GatewayError, ProviderError
+from gateway.domain.errors import ErrorCode, GatewayError, ProviderError, unexpected
 
 log = structlog.get_logger()
 
@@ -62,8 +62,7 @@ def formatted(errors: Iterable[GraphQLError], request_id: str) -> list[Formatted
             if id(cause) not in logged:  # one failed batch fails many fields
                 logged.add(id(cause))
                 log.error("unexpected error", exc_info=cause or error)
-            message = f"Something went wrong in the gateway. The request id is {request_id}."
-            cause = GatewayError(ErrorCode.INTERNAL, message)
+            cause = unexpected(request_id)
         results.append({**_placed(error), **expected(cause, request_id)})
     return results
 

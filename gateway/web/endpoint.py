@@ -6,7 +6,7 @@ import structlog
 from starlette.types import Receive, Scope, Send
 
 from gateway.domain.access import Caller
-from gateway.domain.errors import ErrorCode
+from gateway.domain.errors import ErrorCode, unexpected
 from gateway.graph.operations import RequestError, execute, prepare
 from gateway.telemetry import logs, tracing
 from gateway.telemetry.requests import RequestRecord, new_request_id
@@ -85,8 +85,7 @@ class GraphQLEndpoint:
             refusal = error
         except Exception:
             log.exception("unexpected error")
-            message = f"Something went wrong in the gateway. The request id is {record.id}."
-            refusal = HttpError(500, ErrorCode.INTERNAL, message)
+            refusal = HttpError(500, ErrorCode.INTERNAL, unexpected(record.id).message)
         record.status, record.error_codes = refusal.status, (refusal.code,)
         exchange.extra_headers += [(k.encode(), v.encode()) for k, v in refusal.headers.items()]
         return refusal.body(record.id)

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from gateway.domain.access import Caller
-from gateway.domain.errors import ErrorCode, GatewayError
+from gateway.domain.errors import ErrorCode, GatewayError, unexpected
 from gateway.services.container import Services
 from gateway.telemetry import logs
 from gateway.telemetry.requests import RequestRecord, new_request_id
@@ -136,5 +136,4 @@ def _as_closing(error: Exception, request_id: str) -> ClosingError:
         signed_out = error.code is ErrorCode.UNAUTHENTICATED
         return ClosingError(Code.FORBIDDEN if signed_out else Code.TRY_LATER, error.message)
     log.error("unexpected error", exc_info=error)
-    reason = f"Something went wrong in the gateway. The request id is {request_id}."
-    return ClosingError(Code.INTERNAL, reason)
+    return ClosingError(Code.INTERNAL, unexpected(request_id).message)

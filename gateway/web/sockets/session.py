@@ -10,7 +10,7 @@ import structlog
 
 from gateway.domain import exact_json
 from gateway.domain.access import Caller
-from gateway.domain.errors import ErrorCode, GatewayError
+from gateway.domain.errors import ErrorCode, GatewayError, unexpected
 from gateway.graph import errors
 from gateway.graph.operations import Answer, RequestError, execute, prepare, subscribe
 from gateway.services.container import Services
@@ -166,6 +166,5 @@ def _formatted(error: Exception, request_id: str) -> list[errors.Formatted]:
         return error.errors
     if not isinstance(error, GatewayError):
         log.error("unexpected error", exc_info=error)
-        message = f"Something went wrong in the gateway. The request id is {request_id}."
-        error = GatewayError(ErrorCode.INTERNAL, message)
+        error = unexpected(request_id)
     return [errors.expected(error, request_id)]
