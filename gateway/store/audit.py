@@ -1,7 +1,6 @@
 """Reads the ledger as an audit trail."""
 
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import msgspec
@@ -12,11 +11,10 @@ from gateway.domain.audit import AuditEvent, AuditOutcome
 from gateway.domain.errors import ErrorCode
 from gateway.domain.money import Money
 from gateway.domain.provider import Account
-from gateway.store.database import Database
+from gateway.store.database import Database, moment_of
 from gateway.store.ledger import State, of_accounts
 from gateway.store.tables import writes
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
 _OUTCOMES = {State.SUCCEEDED: AuditOutcome.SUCCEEDED, State.REFUSED: AuditOutcome.REFUSED}
 _COLUMNS = "id at provider order_id mutation caller input state error_code amount"
 
@@ -43,7 +41,7 @@ def _event(row: sa.Row[Any]) -> AuditEvent:
     code = ErrorCode.OUTCOME_UNKNOWN if outcome is AuditOutcome.UNKNOWN else row.error_code
     return AuditEvent(
         sequence=row.id,
-        at=_EPOCH + timedelta(milliseconds=row.at),
+        at=moment_of(row.at),
         caller=row.caller,
         mutation=row.mutation,
         order_id=f"{row.provider}:{row.order_id}",

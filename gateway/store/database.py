@@ -11,6 +11,7 @@ from contextlib import (
     contextmanager,
     nullcontext,
 )
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +89,11 @@ class Database:
             else "extract(epoch FROM clock_timestamp()) * 1000"
         )
         return sa.cast(sa.literal_column(milliseconds), sa.BigInteger) + round(plus_seconds * 1000)
+
+
+def moment_of(milliseconds: int) -> datetime:
+    """A time that `Database.now` gave."""
+    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
 
 
 @contextmanager

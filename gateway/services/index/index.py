@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from gateway.domain.errors import ErrorCode, GatewayError
@@ -13,12 +12,10 @@ from gateway.services.index.intake import Intake
 from gateway.services.index.pace import Pace, Throttle
 from gateway.services.index.sync import Sync
 from gateway.services.providers import Providers
-from gateway.store.database import Database
+from gateway.store.database import Database, moment_of
 from gateway.store.index import problems, upkeep
 from gateway.store.index.progress import Progress, load_progress
 from gateway.store.index.source import Source, source_id
-
-_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 class Index:
@@ -75,7 +72,7 @@ class Index:
         return IndexState(
             provider,
             progress.complete,
-            _EPOCH + timedelta(milliseconds=synced_at) if synced_at else None,
+            moment_of(synced_at) if synced_at else None,
             progress.orders_read,
             await problems.newest(source),
         )
